@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from controllers.fleet.admm import Negotiation
 from controllers.fleet.buildings import answer
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.scenario import Scenario
 from cosim.schema.inputs import DWELLING_NAMES
 from cosim.studies.demand_response import fleet, system

@@ -16,12 +16,12 @@ import pandas as pd
 from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
-from controllers.models import black_box, grey_box, two_scale
-from controllers.models.identification import identify, loose
-from controllers.models.record import Record
+from controllers.identification import black_box, grey_box, two_scale
+from controllers.identification.record import Record
+from controllers.identification.selection import identify, loose
 from controllers.models.reduction import System, reduce
 from cosim.dwellings.house import GROUND_TEMPERATURE
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.modelling import excite
 from cosim.modelling.operating_point import linear_emulator
 from cosim.scenario import scenario_of

@@ -18,8 +18,8 @@ import numpy as np
 from fmpy.fmi2 import FMU2Slave
 
 import cosim
-from cosim import plants
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
+from cosim.plants import house as plants
 from cosim.scenario import Scenario
 
 THERMOSTAT = {"controller.kind": "thermostat", "period.days": 56, "period.warmup_days": 0}

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from controllers.base import Context, Observation
-from cosim import plugins
-from cosim.experiment import load_experiment
+from cosim.experiment import plugins
+from cosim.experiment.load import load_experiment
 from cosim.scenario import scenario_of
 
 HORIZONS = {

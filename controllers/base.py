@@ -48,6 +48,58 @@ class Decision:
     solve_seconds: float = 0.0
 
 
+@dataclass(frozen=True)
+class Zone:
+    """A temperature to be kept within bounds. The strings are names of signals, in °C.
+
+    `comfort` is false for a store such as a hot-water tank, whose shortfall is no discomfort.
+    """
+
+    name: str
+    temp: str
+    low: str = "comfort_min"
+    high: str = "comfort_max"
+    comfort: bool = True
+
+
+@dataclass(frozen=True)
+class Command:
+    """What a controller sets, from `low` to `high` in `unit`.
+
+    `delivered` names the signal that measures what came of it, in the same unit, and `heats` the
+    zones that it serves. `default` is what the plant takes if a decision leaves the command out:
+    NaN hands it to the plant's own control, and None means that it must be given.
+    """
+
+    name: str
+    unit: str
+    low: float
+    high: float
+    delivered: str | None = None
+    heats: tuple[str, ...] = ()
+    default: float | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a plant is. `drivers` are the forecast signals that act on it."""
+
+    zones: tuple[Zone, ...] = ()
+    commands: tuple[Command, ...] = ()
+    drivers: tuple[str, ...] = ()
+
+    @property
+    def rooms(self) -> tuple[Zone, ...]:
+        """The zones whose comfort counts."""
+        return tuple(zone for zone in self.zones if zone.comfort)
+
+    @property
+    def room_commands(self) -> tuple[Command, ...]:
+        """The commands that serve a room: the inputs of a model of the rooms' temperatures."""
+        names = {zone.name for zone in self.rooms}
+        return tuple(command for command in self.commands if names & set(command.heats))
+
+
 class Controller(Protocol):
     def decide(self, observation: Observation) -> Decision: ...
 
@@ -58,7 +110,8 @@ class Context:
 
     `settings` is the experiment's [controller] table, and `command_range` the command's rated
     span. `model()` gives the controller's model, which may be costly to make. `ratings` are what
-    the plant's data sheets say, such as a tank's or a battery's size.
+    the plant's data sheets say, such as a tank's or a battery's size. `layout` names the plant's
+    zones and commands.
     """
 
     step_hours: float
@@ -67,3 +120,4 @@ class Context:
     settings: Mapping[str, Any]
     model: Callable[[], Model]
     ratings: Mapping[str, float] = field(default_factory=dict)
+    layout: Layout = field(default_factory=Layout)

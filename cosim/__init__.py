@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from cosim.result import Result, load
+    from cosim.results.result import Result, load
     from cosim.runner import run
 
 __all__ = ["InputError", "Result", "RunError", "load", "run"]
 
 # Imported on first use, so that `cosim --help` loads no numerical library.
-_MODULES = {"Result": "result", "load": "result", "run": "runner"}
+_MODULES = {"Result": "results.result", "load": "results.result", "run": "runner"}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,17 +14,18 @@ from threadpoolctl import threadpool_limits
 
 from controllers.base import Context
 from controllers.mpc.problem import SolverUnavailable
-from cosim import kpis, plugins
 from cosim.clock import stamp_of
 from cosim.errors import InputError, RunError, describe
-from cosim.experiment import Source, load_experiment
+from cosim.experiment import plugins
+from cosim.experiment.load import Source, load_experiment
 from cosim.inputs.series import HOUR
-from cosim.master import CommandError, Loop, Master
-from cosim.plants import in_standard_units
-from cosim.result import Result, read_arrays
+from cosim.loop.simulation import CommandError, Loop, Master
+from cosim.plants.house import in_standard_units
+from cosim.results import kpis
+from cosim.results.result import Result, read_arrays
+from cosim.results.store import Writer
 from cosim.scenario import Scenario, scenario_of
 from cosim.schema import Experiment
-from cosim.store import Writer
 from emulators.base import EmulatorError, WiringError
 from fmus import BuildError
 

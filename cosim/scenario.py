@@ -10,15 +10,15 @@ import numpy as np
 from controllers.models import heat_pump, rc
 from controllers.models.periodic import periodic_states
 from controllers.models.state_space import Model
-from cosim import plugins
 from cosim.clock import Clock, stamp_of
+from cosim.digests import remembered
 from cosim.dwellings import house as houses
 from cosim.dwellings.given import houses_of
 from cosim.dwellings.population import Population
 from cosim.errors import InputError
+from cosim.experiment import plugins
 from cosim.inputs import boundary, outages
 from cosim.inputs.boundary import Signal
-from cosim.inputs.digests import remembered
 from cosim.inputs.forecast import Derived, Forecaster
 from cosim.inputs.forecast_errors import ErrorSource, ProfileErrors, WeatherErrors
 from cosim.inputs.grid import year_shift
@@ -28,7 +28,7 @@ from cosim.inputs.recorded import Record, RecordedErrors, Replay, read_record
 from cosim.inputs.series import HOUR, Series, constant
 from cosim.inputs.sun import Sun, on_plane, on_surfaces
 from cosim.inputs.weather import DEFAULT_NAME, Weather, load_weather
-from cosim.kpis import heating_kpis
+from cosim.results.kpis import heating_kpis
 from cosim.schema import Experiment
 from cosim.schema.series import SeriesFile
 

@@ -9,7 +9,7 @@ import typer
 
 from cosim import examples
 from cosim.cli import app
-from cosim.experiment import known_keys, load_experiment, parse_settings
+from cosim.experiment.load import known_keys, load_experiment, parse_settings
 from cosim.schema.series import SeriesFile
 
 ROOT = Path(__file__).parents[1]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from controllers.mpc.newton import Point
 from controllers.mpc.problem import Array, ChanceProblem, Plan, SolveError
-from controllers.mpc.structured import StructuredSolver
+from controllers.mpc.structured.newton import Point
+from controllers.mpc.structured.solver import StructuredSolver
 
 
 @dataclass(frozen=True, eq=False)

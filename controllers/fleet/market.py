@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.mpc.problem import Array
-from controllers.mpc.simd import helper, kernel
+from controllers.mpc.structured.simd import helper, kernel
 
 # Reserve covers this many standard deviations each way.
 KAPPA = NormalDist().inv_cdf(0.999)

@@ -1,1 +1,1 @@
-"""Models, their uncertainty and their estimation."""
+"""Linear models of a house, their uncertainty, and its heat pump."""

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from controllers.base import Context, Decision, Forecast, Observation
-from controllers.models.learning import LearningFilter, filter_for
+from controllers.estimation.learning import LearningFilter, filter_for
 from controllers.models.state_space import Model
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError
 from controllers.mpc.solvers import Solver

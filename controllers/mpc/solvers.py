@@ -55,7 +55,7 @@ class Solver:
         # Imported here, as cvxpy and Numba each take long to load.
         self._backend: _Backend
         if self.name in ("auto", "structured"):
-            from controllers.mpc.structured import StructuredSolver
+            from controllers.mpc.structured.solver import StructuredSolver
 
             self._backend = StructuredSolver(self.warm_start)
         else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Context, Decision, Observation
-from controllers.models.learning import filter_for
+from controllers.estimation.learning import filter_for
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.equipment import Equipment
 from controllers.self_consumption.programme import Programme

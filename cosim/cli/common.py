@@ -148,7 +148,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 def experiment_of(
     name: str, assignments: list[str] | None, base: str | None = None
 ) -> "Experiment":
-    from cosim.experiment import load_experiment, parse_settings
+    from cosim.experiment.load import load_experiment, parse_settings
 
     return load_experiment(name, parse_settings(assignments or []), base=base)
 

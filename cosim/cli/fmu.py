@@ -45,9 +45,9 @@ def inspect(
 ) -> None:
     """Show what an FMU offers and whether it runs here. This starts the FMU's native code."""
     with common.answering(as_json) as answer:
-        from cosim.experiment import load_experiment, parse_settings
-        from cosim.foreign import inspection
-        from cosim.foreign.wiring import under
+        from cosim.experiment.load import load_experiment, parse_settings
+        from cosim.plants import inspection
+        from cosim.plants.wiring import under
         from emulators.description import describe
 
         table = load_experiment({}, parse_settings(settings or [])).emulator

@@ -15,7 +15,7 @@ from cosim.cli.studies import present
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
-    from controllers.models.identification import Identification as Found
+    from controllers.identification.selection import Identification as Found
     from cosim.schema import Experiment
 
 log = logging.getLogger("cosim")
@@ -29,7 +29,7 @@ def _is_run(source: str) -> bool:
 
 def _settings_for(source: str, assignments: list[str] | None, *tables: str) -> dict[str, Any]:
     """What has been simulated or measured cannot be set anew. Only its files may have moved."""
-    from cosim.experiment import parse_settings
+    from cosim.experiment.load import parse_settings
 
     settings = parse_settings(assignments or [])
     for key in settings:
@@ -43,10 +43,10 @@ def _settings_for(source: str, assignments: list[str] | None, *tables: str) -> d
 
 def _fit(source: str, assignments: list[str] | None) -> tuple["Experiment", "Found", str, list]:
     """The keys, the model that they give, where its data are from, and notes."""
-    from cosim.experiment import load_experiment
+    from cosim.experiment.load import load_experiment
     from cosim.modelling import excite, measurements, records
     from cosim.modelling.identify import identified, of_emulator
-    from cosim.result import load
+    from cosim.results.result import load
     from cosim.scenario import scenario_of
 
     def tell(notes: list[str]) -> None:
@@ -155,8 +155,8 @@ def validate(
 ) -> None:
     """Hold the controller's model against the emulator: its errors, their causes, its band."""
     with common.answering(as_json) as answer:
-        from cosim.experiment import load_experiment
-        from cosim.result import load
+        from cosim.experiment.load import load_experiment
+        from cosim.results.result import load
 
         if _is_run(source):
             changes = _settings_for(source, settings, "model", "identify", "validation")
@@ -164,10 +164,10 @@ def validate(
             experiment = load_experiment(result.experiment, changes)
         else:
             result, experiment = None, common.experiment_of(source, settings)
-        from cosim.modelling.validate import rivals
-        from cosim.modelling.validate import validate as judge
         from cosim.runner import execute
         from cosim.scenario import scenario_of
+        from cosim.studies.validation.validate import rivals
+        from cosim.studies.validation.validate import validate as judge
 
         scenario_of(experiment).require_one_zone("validating a model")
         others = rivals(experiment, against or [])

@@ -38,7 +38,7 @@ def report(
     """Write one offline HTML page, and its figures as PNG and PDF."""
     with common.answering(as_json) as answer:
         from cosim.report import publish, run
-        from cosim.result import load
+        from cosim.results.result import load
         from cosim.studies import findings
 
         if _is_study(path):
@@ -68,7 +68,7 @@ def export(
     """Write a run's signals, or a study's cases, as CSV."""
     with common.answering(as_json) as answer:
         from cosim.report import tables
-        from cosim.result import load
+        from cosim.results.result import load
         from cosim.studies import findings
 
         rows = (

@@ -67,7 +67,8 @@ def check(
     """Say what is read from each of an experiment's files, without running it."""
     with common.answering(as_json) as answer:
         checked = common.experiment_of(experiment, settings)
-        from cosim import checking, plugins
+        from cosim import checking
+        from cosim.experiment import plugins
         from cosim.scenario import scenario_of
 
         plugins.find("controller", checked.controller)

@@ -57,7 +57,7 @@ def conduct(
     """
     with common.answering(as_json) as answer:
         checked, study = common.experiment_of(experiment, settings, base), choose()
-        from cosim.experiment import home_of
+        from cosim.experiment.load import home_of
         from cosim.studies.engine import Sweep
         from cosim.studies.findings import case_warnings
 

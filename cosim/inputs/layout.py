@@ -13,9 +13,9 @@ from statistics import multimode
 
 import numpy as np
 
+from cosim.files import decode, read_bytes
 from cosim.inputs import numerals, stamps
 from cosim.inputs.options import Source, quoted
-from cosim.inputs.text import decode, read_bytes
 from cosim.inputs.workbook import workbook_text
 
 MAX_ROWS = 3_000_000

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.clock import stamp_of
+from cosim.digests import remembered
 from cosim.errors import InputError
-from cosim.inputs.digests import remembered
 from cosim.inputs.series import DAY, Series, constant
 from cosim.inputs.tables import load_series
 from cosim.schema.series import SeriesFile

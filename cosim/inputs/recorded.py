@@ -13,8 +13,8 @@ from scipy.ndimage import maximum_filter1d
 
 from controllers.models.forecast_statistics import ErrorModel, fit_errors
 from cosim.clock import Clock, stamp_of
+from cosim.digests import remembered
 from cosim.errors import InputError
-from cosim.inputs.digests import remembered
 from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, IssuedErrors
 from cosim.inputs.grid import year_shift
 from cosim.inputs.layout import parse_table, read_content

@@ -8,6 +8,7 @@ import numpy as np
 import pvlib
 
 from cosim.errors import InputError
+from cosim.files import unify_line_ends
 from cosim.inputs import sky
 from cosim.inputs.clock import shift_to_site
 from cosim.inputs.grid import Grid, close_year, fill_gaps, year_shift
@@ -15,7 +16,6 @@ from cosim.inputs.layout import read_content
 from cosim.inputs.options import Source, duration
 from cosim.inputs.series import DAY, HOUR, Series
 from cosim.inputs.solar import Site, SunPath, sun_path
-from cosim.inputs.text import unify_line_ends
 from cosim.inputs.weather_formats import Record, read_record
 
 DEFAULT_NAME = "Greensboro TMY3"

@@ -7,8 +7,8 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 
 from cosim.errors import InputError
+from cosim.files import MAX_BYTES
 from cosim.inputs.options import Source, quoted
-from cosim.inputs.text import MAX_BYTES
 
 
 def workbook_text(data: bytes, source: Source, max_rows: int) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from controllers.models.record import Record
+from controllers.identification.record import Record
 from cosim.clock import seconds_of, stamp_of
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, HOUR, YEAR
 from cosim.modelling import records
 from cosim.runner import execute
@@ -47,11 +47,11 @@ def probing(
     period: dict[str, Any],
     **tables: dict[str, Any],
 ) -> Experiment:
-    """The experiment's emulator under a controller of `controllers.models.excitation`."""
+    """The experiment's emulator under a controller of `controllers.identification.excitation`."""
     tables |= {
         "period": period | {"warmup_days": 0},
         "controller": {
-            "kind": f"controllers.models.excitation:{controller}",
+            "kind": f"controllers.identification.excitation:{controller}",
             "options": options,
             "step_minutes": minutes,
             "horizon_hours": minutes / 60,

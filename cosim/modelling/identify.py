@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from controllers.models import black_box, identification
+from controllers.identification import black_box
+from controllers.identification import selection as identification
+from controllers.identification.grey_box import Fit
+from controllers.identification.prediction import rms
+from controllers.identification.record import DataError, Record
+from controllers.identification.selection import Identification
 from controllers.models.continuous import ContinuousModel
-from controllers.models.grey_box import Fit
-from controllers.models.identification import Identification
-from controllers.models.prediction import rms
-from controllers.models.record import DataError, Record
 from controllers.models.reduction import System
 from cosim.errors import InputError
 from cosim.modelling import excite
@@ -66,13 +67,13 @@ def identified(
 
 
 def _global(record: Record) -> black_box.Difference:
-    from controllers.models import two_scale  # only these methods pay for SciPy's filters
+    from controllers.identification import two_scale
 
     return two_scale.fit_global(record)
 
 
 def _separated(simulator: LinearEmulator | None, record: Record) -> black_box.Difference:
-    from controllers.models import two_scale
+    from controllers.identification import two_scale
 
     if simulator is None:
         raise InputError(

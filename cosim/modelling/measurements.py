@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers.models.record import Record
+from controllers.identification.record import Record
 from cosim.errors import InputError
 from cosim.inputs.layout import Table, parse_table, read_content
 from cosim.inputs.options import Source, quoted

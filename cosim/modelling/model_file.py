@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from controllers.models.continuous import ContinuousModel
 from cosim.errors import InputError
+from cosim.files import read_text
 from cosim.formatting import plain
-from cosim.inputs.text import read_text
 
 FORMAT, FORMAT_VERSION = "building-cosim model", 1
 _REMEDY = "Give a file that `cosim identify` wrote."

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from controllers.models.reduction import System
-from cosim import plugins
 from cosim.errors import InputError, RunError
+from cosim.experiment import plugins
 from cosim.inputs.series import DAY, HOUR
 from cosim.modelling.linearise import Linearisation, linear_of, mean_inputs
-from cosim.plants import in_standard_units
+from cosim.plants.house import in_standard_units
 from cosim.scenario import Scenario, scenario_of
 from cosim.schema import Experiment
 from emulators.base import Emulator, EmulatorError, WiringError

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from controllers.models.record import Record
+from controllers.identification.record import Record
 from cosim.dwellings.house import GROUND_TEMPERATURE
 from cosim.errors import InputError
 from cosim.inputs.boundary import SURFACES, Signal
 from cosim.inputs.series import HOUR, constant
-from cosim.result import Result
+from cosim.results.result import Result
 from cosim.schema.model import Identify
 
 # Besides the outdoor temperature, these enter a model wherever the data have them.

@@ -4,7 +4,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from controllers.models.completion import completed
+from controllers.identification.completion import completed
 from controllers.models.continuous import ContinuousModel
 from controllers.models.reduction import reduce
 from cosim.modelling import excite

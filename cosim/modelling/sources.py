@@ -8,8 +8,8 @@ from typing import Any
 
 from controllers.models.continuous import ContinuousModel
 from controllers.models.state_space import CONSTANT, Model
-from cosim import plugins
 from cosim.errors import InputError
+from cosim.experiment import plugins
 from cosim.inputs.series import HOUR
 from cosim.modelling import model_file
 from cosim.scenario import Scenario

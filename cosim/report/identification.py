@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from controllers.models.identification import Identification
-from controllers.models.prediction import rms
+from controllers.identification.prediction import rms
+from controllers.identification.selection import Identification
 from cosim.report import style
 
 

@@ -8,9 +8,9 @@ from cosim.clock import stamp_of
 from cosim.formatting import flatten
 from cosim.inputs.grid import runs
 from cosim.inputs.series import DAY
-from cosim.kpis import LABELS
 from cosim.report import style
-from cosim.result import Result
+from cosim.results.kpis import LABELS
+from cosim.results.result import Result
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import name_of
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.formatting import cell, plain
-from cosim.result import Result
+from cosim.results.result import Result
 from cosim.studies.findings import Findings, Table
 
 Rows = Iterable[Sequence[Any]]

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from matplotlib.figure import Figure
 
-from cosim.modelling.validate import CAUSES
 from cosim.report import style
 from cosim.studies.findings import Findings
+from cosim.studies.validation.validate import CAUSES
 
 
 def figures(findings: Findings) -> dict[str, Figure]:

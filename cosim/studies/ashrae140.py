@@ -23,10 +23,10 @@ from cosim.inputs.forecast import Forecaster
 from cosim.inputs.series import HOUR, YEAR, constant
 from cosim.inputs.sun import on_surfaces
 from cosim.inputs.weather import load_weather
-from cosim.master import Loop, Master
-from cosim.plants import HOUSE_INPUTS
+from cosim.loop.simulation import Loop, Master
+from cosim.plants.house import HOUSE_INPUTS
 from cosim.report import style, tables
-from cosim.store import Block
+from cosim.results.store import Block
 from emulators.coupled import Coupled, Port
 from emulators.fmu import Fmu
 from fmus.sources import LIBRARY

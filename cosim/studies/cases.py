@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cosim.experiment import map_files
-from cosim.inputs.digests import file_digest
-from cosim.result import opened, read_attributes
+from cosim.digests import file_digest
+from cosim.experiment.load import map_files
+from cosim.results.result import opened, read_attributes
 from cosim.schema import STUDY_TABLES, Experiment
 
 
@@ -35,7 +35,7 @@ def code_digest() -> str:
     root, digest = Path(__file__).parents[2], hashlib.sha256()
     for package in ("controllers", "cosim", "emulators", "fmus"):
         for path in sorted((root / package).rglob("*"), key=Path.as_posix):
-            shown_only = path.parent.name in ("cli", "report", "studies")
+            shown_only = path.parent.name in ("cli", "report")
             if path.suffix in (".py", ".mo", ".c", ".h") and not shown_only:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

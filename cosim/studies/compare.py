@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.kpis import LABELS
+from cosim.results.kpis import LABELS
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import Strategy, name_of, named_houses, strategies, unequal_outages

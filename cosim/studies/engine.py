@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar
 from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
-from cosim import plugins
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment import plugins
+from cosim.experiment.load import load_experiment
 from cosim.schema import Experiment
 from cosim.studies.cases import Case, identity, read_outcome
 from cosim.studies.workers import ClusterWorkers, Failure, LocalWorkers, applied

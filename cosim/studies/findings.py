@@ -10,10 +10,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cosim.errors import InputError
+from cosim.files import read_text
 from cosim.formatting import plain
-from cosim.inputs.text import read_text
+from cosim.results.store import package_versions
 from cosim.schema import Experiment
-from cosim.store import package_versions
 from cosim.studies.cases import Case
 
 FORMAT_VERSION = 1

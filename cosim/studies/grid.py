@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.experiment import parse_value
-from cosim.kpis import LABELS
+from cosim.experiment.load import parse_value
+from cosim.results.kpis import LABELS
 from cosim.studies.cases import Case
 from cosim.studies.engine import Sweep, grid
 from cosim.studies.findings import Findings, Table

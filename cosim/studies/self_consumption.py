@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from cosim.clock import stamp_of
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.formatting import flatten
 from cosim.inputs.series import DAY, YEAR
-from cosim.result import load
+from cosim.plants.two_zone.kpis import USES, flows
+from cosim.results.result import load
 from cosim.scenario import Scenario, scenario_of
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings, Table, unused_notes
 from cosim.studies.period import HOUSE_FILES, fit_period
-from cosim.two_zone.kpis import USES, flows
 
 _FORESIGHT = "controller.self_consumption.foresight"
 _TIE_BREAK = "controller.self_consumption.tie_break"

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.clock import stamp_of
+from cosim.digests import file_digest
 from cosim.errors import InputError, RunError, describe
-from cosim.experiment import map_files
-from cosim.inputs.digests import file_digest
+from cosim.experiment.load import map_files
 from cosim.schema import Experiment
 from cosim.studies.cases import code_digest
 from emulators.process import Child, ChildLost

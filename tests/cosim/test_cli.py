@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from cosim import examples
-from cosim.experiment import load_experiment, parse_value
+from cosim.experiment.load import load_experiment, parse_value
 
 ROOT = Path(__file__).parents[2]
 QUICK = ["--set", "period.days=1", "--set", "period.warmup_days=0", "--set", "emulator.kind=linear"]

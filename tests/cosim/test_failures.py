@@ -8,7 +8,7 @@ import pytest
 import cosim
 from controllers import SolveError
 from controllers.mpc.solvers import Solver
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.scenario import scenario_of
 
 PERIOD = {"days": 1, "warmup_days": 0}

@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.studies import findings
 
 FORMATS = Path(__file__).parent / "formats"

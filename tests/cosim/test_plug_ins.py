@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import SURFACES
 from cosim.scenario import Scenario
 

@@ -1,7 +1,7 @@
 import pytest
 
 from cosim import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.sun import on_plane
 from cosim.scenario import Scenario
 

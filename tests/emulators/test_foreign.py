@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.scenario import scenario_of
 from emulators.base import WiringError
 from emulators.fmu import Fmu

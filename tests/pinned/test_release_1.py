@@ -185,7 +185,7 @@ def test_every_key_keeps_its_default(pinned):
 
 
 def test_every_key_is_still_known(pinned):
-    from cosim.experiment import known_keys
+    from cosim.experiment.load import known_keys
 
     assert len(pinned["keys"]) == 270
     assert not set(pinned["keys"]) - set(known_keys())
@@ -200,7 +200,7 @@ def test_each_command_keeps_its_json_keys(pinned, cli, no_workers):
 
 
 def record():
-    from cosim.experiment import known_keys
+    from cosim.experiment.load import known_keys
 
     found = {"keys": known_keys(), "runs": {}, "stored": {}, "commands": {}}
     found["defaults"] = outcome("linear thermostat")[0].experiment

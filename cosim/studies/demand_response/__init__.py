@@ -3,7 +3,7 @@
 from functools import reduce
 from typing import Any
 
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, YEAR
 from cosim.scenario import Scenario
 from cosim.schema import Experiment

@@ -16,12 +16,12 @@ from controllers.fleet.admm import Negotiation
 from controllers.fleet.buildings import BuildingType, answer
 from controllers.fleet.market import KAPPA, Clearing, Market
 from controllers.mpc.problem import SolveError
+from cosim.digests import file_digest
 from cosim.errors import RunError
-from cosim.experiment import load_experiment, map_files
-from cosim.inputs.digests import file_digest
+from cosim.experiment.load import load_experiment, map_files
 from cosim.inputs.series import HOUR
+from cosim.results.store import Block, Column, Writer
 from cosim.schema import Experiment
-from cosim.store import Block, Column, Writer
 from cosim.studies.cases import Case, identity, read_outcome
 from cosim.studies.demand_response.fleet import Member, building_of, scenario_for
 from cosim.studies.demand_response.replay import Outcome, Truth, replay, share_covered, truth_of

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from controllers.fleet.market import KAPPA, Market
 from cosim.inputs.weather import Weather
-from cosim.result import load
+from cosim.results.result import load
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
 from cosim.studies.demand_response.markets import Variant

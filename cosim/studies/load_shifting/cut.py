@@ -8,9 +8,9 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
 from cosim.schema.load_shifting import hour_of
-from cosim.shifting.heating import LEAD_HOURS, longest_cut
 from cosim.studies.findings import Table
 from cosim.studies.load_shifting.inquiry import REPLAY, Inquiry
+from cosim.studies.load_shifting.planning.heating import LEAD_HOURS, longest_cut
 
 # Each level adds its measure to those before it.
 LEVELS = {

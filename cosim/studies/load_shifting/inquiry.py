@@ -8,17 +8,17 @@ import pandas as pd
 
 from cosim.clock import stamp_of
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.formatting import flatten
 from cosim.inputs.grid import year_shift
 from cosim.inputs.series import DAY
-from cosim.result import load
+from cosim.results.result import load
 from cosim.scenario import Scenario
 from cosim.schema import Experiment
-from cosim.shifting.replay import Planning
 from cosim.studies.cases import Case
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings, Table
+from cosim.studies.load_shifting.planning.replay import Planning
 from cosim.studies.period import HOUSE_FILES, fit_period
 
 TARIFF = {"06:00": 0.30, "23:00": 0.20}
@@ -134,7 +134,7 @@ class Inquiry:
         if self.table.holiday:
             options |= {"holiday": self.table.holiday, "holiday_min": self.table.holiday_min}
         emulator = {
-            "kind": "cosim.shifting.replay:heated_house",
+            "kind": "cosim.studies.load_shifting.planning.replay:heated_house",
             "coupling_seconds": self.engine.experiment.emulator.coupling_seconds,
             "options": options,
         }

@@ -8,11 +8,11 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
 from cosim.schema.load_shifting import hour_of
-from cosim.shifting.heating import obstacle, within
-from cosim.shifting.replay import on_holiday
 from cosim.studies.cases import Case
 from cosim.studies.findings import Table
 from cosim.studies.load_shifting.inquiry import REPLAY, Inquiry
+from cosim.studies.load_shifting.planning.heating import obstacle, within
+from cosim.studies.load_shifting.planning.replay import on_holiday
 
 SIDES = ("inside", "outside")
 # The row of the experiment's own price.tariff.

@@ -10,10 +10,12 @@ from controllers.self_consumption.equipment import WATER_KWH_PER_L_K, hot_water_
 from cosim.errors import InputError
 from cosim.inputs.hot_water import draws
 from cosim.inputs.series import DAY, HOUR
-from cosim.shifting.heating import obstacle
-from cosim.shifting.plans import solve_both
-from cosim.shifting.replay import Planning
-from cosim.shifting.storage import (
+from cosim.studies.findings import Table
+from cosim.studies.load_shifting.inquiry import Inquiry
+from cosim.studies.load_shifting.planning.heating import obstacle
+from cosim.studies.load_shifting.planning.plans import solve_both
+from cosim.studies.load_shifting.planning.replay import Planning
+from cosim.studies.load_shifting.planning.storage import (
     TEMP_HOTTEST,
     TEMP_INLET,
     Tank,
@@ -21,8 +23,6 @@ from cosim.shifting.storage import (
     battery_problem,
     plan_tank,
 )
-from cosim.studies.findings import Table
-from cosim.studies.load_shifting.inquiry import Inquiry
 
 # Each load is planned twice, and both plans are billed at the tariff.
 AIMS = ("least energy", "least cost")

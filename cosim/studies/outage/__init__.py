@@ -1,9 +1,9 @@
 """Which controller rides best through grid outages, by the protocols of Prince Agbodjan (2021)."""
 
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
+from cosim.plants.solar_home.plant import HomeScenario
 from cosim.scenario import Scenario
-from cosim.solar_home.plant import HomeScenario
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings, unused_notes
 from cosim.studies.outage import comparisons, heated_house, sizing

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from cosim import plugins
 from cosim.errors import InputError
-from cosim.kpis import LABELS
+from cosim.experiment import plugins
+from cosim.results.kpis import LABELS
 from cosim.schema import Experiment
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Table

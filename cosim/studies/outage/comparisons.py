@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
-from cosim.result import load
+from cosim.results.result import load
 from cosim.schema import MAX_HORIZON_STEPS
 from cosim.studies.cases import Case
 from cosim.studies.engine import MAX_CASES, Sweep

@@ -1,7 +1,7 @@
 """What preheating against outages gains in comfort, and what it costs in energy."""
 
 from cosim.errors import InputError
-from cosim.plugins import WITH_OUTAGES
+from cosim.experiment.plugins import WITH_OUTAGES
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings
 from cosim.studies.outage.common import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers.outage.rules import battery_power
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.series import HOUR
 from cosim.scenario import DEFAULT_PV_KWP, Scenario, scenario_of
 from cosim.schema.outage import Outage

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_discrete_are
 
+from controllers.estimation.kalman import KalmanFilter
 from controllers.models import heat_pump, rc, uncertainty
-from controllers.models.kalman import KalmanFilter
 from controllers.models.periodic import periodic_states
 from controllers.models.state_space import Model, discretise
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from controllers.mpc import structured
 from controllers.mpc.problem import ChanceProblem, SolveError, SolverUnavailable
 from controllers.mpc.solvers import Solver, solve
+from controllers.mpc.structured import solver as structured
 
 ROUTES = [("structured", True), ("structured", False), ("highs", False), ("clarabel", False)]
 

@@ -10,7 +10,7 @@ from controllers.mpc.problem import SolveError
 from controllers.self_consumption.programme import Programme
 from controllers.self_consumption.receding import SelfConsumption
 from controllers.self_consumption.stages import Simplex, Stages
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.scenario import scenario_of
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import SURFACES
 from cosim.inputs.forecast_errors import WeatherErrors
 from cosim.inputs.series import HOUR, constant

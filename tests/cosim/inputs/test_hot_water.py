@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.hot_water import draws, random_draws
 from cosim.inputs.series import DAY, YEAR
 from cosim.scenario import Scenario

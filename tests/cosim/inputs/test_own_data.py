@@ -10,7 +10,7 @@ import cosim
 from controllers.models.forecast_statistics import fit_errors
 from controllers.models.uncertainty import autoregressive_root
 from cosim.dwellings.given import read_envelopes
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.scenario import Scenario
 from cosim.schema.inputs import SampleTable
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim.errors import InputError
-from cosim.inputs.text import decode, read_text
+from cosim.files import decode, read_text
 
 TEXT = 'file = "Liège.epw"\n# 20 °C, 5 €\n'
 
@@ -67,5 +67,5 @@ def test_any_bytes_give_text_or_an_input_error(data):
 
 
 def test_it_imports_no_numpy():
-    code = "import sys, cosim.inputs.text; sys.exit('numpy' in sys.modules)"
+    code = "import sys, cosim.files; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

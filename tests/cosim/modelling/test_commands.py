@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.modelling.measurements import read_measurements
-from cosim.modelling.validate import rivals, validate
 from cosim.report.validation import _models
 from cosim.schema.model import Identify
 from cosim.studies import findings
+from cosim.studies.validation.validate import rivals, validate
 
 LINEAR = {
     "emulator": {"kind": "linear"},

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import cosim
 import fmus
 from controllers.models.reduction import reduce
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.modelling import excite, identify, operating_point
 from cosim.modelling.linearise import linearise, settle
 from cosim.modelling.reduced import reduced_model
@@ -113,7 +113,7 @@ class Draughty(Emulator):
 def test_a_direct_effect_on_the_air_keeps_its_static_gain(monkeypatch):
     probe, _ = excite.excitation(scenario_of(load_experiment(TABLES)))
     probe = probe.model_copy(update={"emulator": probe.emulator.model_copy(update={"kind": "x:y"})})
-    monkeypatch.setattr("cosim.plugins.find", lambda section, table: Draughty)
+    monkeypatch.setattr("cosim.experiment.plugins.find", lambda section, table: Draughty)
     found = operating_point.linear_emulator(probe, "", "")
     assert not found.system.D.any()
     assert found.system.static_gains[0] == pytest.approx([2, 1.1])

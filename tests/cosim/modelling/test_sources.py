@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.modelling import excite, identify, model_file
 from cosim.scenario import scenario_of
 from cosim.studies.cases import Case, identity

@@ -14,7 +14,7 @@ from controllers.fleet.market import KAPPA
 from controllers.models import heat_pump
 from controllers.mpc.problem import SolveError
 from cosim.errors import InputError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY
 from cosim.report.publish import figures_of
 from cosim.scenario import Scenario

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.report import publish
 from cosim.scenario import Scenario
 from cosim.studies import findings

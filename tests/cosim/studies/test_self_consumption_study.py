@@ -1,6 +1,6 @@
 import pytest
 
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.report import publish
 from cosim.studies.findings import load
 from cosim.studies.self_consumption import stretches

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, HOUR, Series
 from cosim.report import publish
 from cosim.scenario import Scenario

@@ -13,7 +13,7 @@ import pytest
 
 import cosim
 from cosim.errors import InputError, RunError
-from cosim.experiment import load_experiment
+from cosim.experiment.load import load_experiment
 from cosim.studies import workers
 from cosim.studies.engine import Sweep
 from cosim.studies.grid import parse_axes

@@ -1,0 +1,1 @@
+"""Estimating the state, and the parameters, of a model from what is measured."""

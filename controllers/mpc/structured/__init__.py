@@ -1,0 +1,1 @@
+"""The structured solver: an interior-point method from which the feedback is eliminated."""

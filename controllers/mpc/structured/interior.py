@@ -1,0 +1,176 @@
+"""The primal-dual interior-point iteration: how good an iterate is, and the step to the next."""
+
+import numpy as np
+
+from controllers.mpc.problem import Array
+from controllers.mpc.structured.ldl import Factors
+from controllers.mpc.structured.newton import (
+    BOUND,
+    CONE,
+    FREE,
+    KAPPA,
+    LOWER,
+    MAX,
+    MIN,
+    PRICE,
+    SCALE,
+    SLACK,
+    T_PRICE,
+    T_WEIGHT,
+    UPPER,
+    WEIGHT,
+    Point,
+    Rows,
+    System,
+    apply,
+    apply_transposed,
+    direction,
+)
+from controllers.mpc.structured.simd import LANES, helper, kernel, load, total, zeros
+
+# Typical values chosen here, for few iterations on the benchmarks' problems.
+_TO_BOUNDARY = 0.99
+_LEAST_CENTRING = 0.003
+_CORRECTORS = 2
+
+
+@kernel
+def measure(rows: Rows, point: Point, system: System) -> tuple[float, float, float, float, float]:
+    """Fill the means and residuals, given the variances.
+
+    Returns:
+        The objective; the gap Σ room·dual; the drift Σ dual·|residual|; the imbalance, the most
+        that one dual residual could cost; and the largest violation, relative to its row's scale.
+    """
+    data, present, room, dual = rows.data, rows.present, point.room, point.dual
+    mean, variance, weight, residual = system.mean, system.variance, system.weight, system.residual
+    by_row, g_by_u = system.by_row, system.g_by_u
+    apply(rows.from_u, rows.first_row, point.u, 0, mean)
+    objective = gap = drift = violation = imbalance = 0.0
+    for row in range(len(data)):
+        mean[row] += data[row, FREE]
+        o, s, t = mean[row], room[row, SLACK], room[row, BOUND]
+        kappa, scale = data[row, KAPPA], data[row, SCALE]
+        std = pull = residual[row, CONE] = 0.0
+        if present[row, CONE]:
+            # The last step only linearised the cone. Moving t at a fixed weight leaves every
+            # variance as it is, so repair the cone as far as the row's bounds have room for.
+            exact = room[row, CONE] + np.sqrt(room[row, CONE] ** 2 + variance[row])
+            change = max(exact - t, -0.3 * t)
+            for c in range(SLACK):
+                if present[row, c] and kappa * change > room[row, c] / 2:
+                    change = room[row, c] / 2 / kappa
+            for c in range(SLACK):
+                room[row, c] -= kappa * change * present[row, c]
+            room[row, BOUND] = t = t + change
+            dual[row, CONE] = weight[row] * t
+
+            std = np.sqrt(variance[row])
+            residual[row, CONE] = (variance[row] / t - t) / 2 + room[row, CONE]
+            violation = max(violation, (std - t) / scale)
+            pull = weight[row] * (variance[row] / t + t) / 2
+
+        residual[row, LOWER] = data[row, MIN] + kappa * t - s - o + room[row, LOWER]
+        residual[row, UPPER] = o + kappa * t - s - data[row, MAX] + room[row, UPPER]
+        for c in range(SLACK):
+            if present[row, c]:
+                violation = max(violation, (residual[row, c] - room[row, c]) / scale)
+            else:
+                residual[row, c] = 0.0
+        for c in range(CONE + 1):
+            gap += dual[row, c] * room[row, c]
+            drift += dual[row, c] * abs(residual[row, c])
+        objective += (data[row, PRICE] + data[row, WEIGHT] * o / 2) * o + rows.slack_price * s
+        objective += (data[row, T_PRICE] + data[row, T_WEIGHT] * t / 2) * t
+
+        pressure = dual[row, LOWER] + dual[row, UPPER]
+        if present[row, SLACK]:
+            imbalance = max(imbalance, abs(rows.slack_price - pressure - dual[row, SLACK]) * scale)
+        if present[row, BOUND]:
+            t_cost = data[row, T_PRICE] + data[row, T_WEIGHT] * t + kappa * pressure
+            imbalance = max(imbalance, abs(t_cost - dual[row, BOUND] - pull) * t)
+            # Near t = 0 that says little. The dual cone asks for weight·std ≤ t_cost.
+            imbalance = max(imbalance, (weight[row] * std - t_cost) * scale)
+        by_row[row] = data[row, PRICE] + data[row, WEIGHT] * o + dual[row, UPPER] - dual[row, LOWER]
+
+    first_row, gradient = rows.first_row, system.solution
+    for i in range(len(first_row)):
+        value = zeros()
+        for panel in range(first_row[i] // LANES, len(g_by_u)):
+            value += load(g_by_u, (panel, i)) * load(weight, (panel * LANES,))
+        system.spread_gradient[i] = total(value)
+    apply_transposed(rows.from_u, first_row, by_row, system.spread_gradient, gradient, 0)
+    for i in range(len(first_row)):
+        if present[first_row[i], LOWER]:
+            # With the input's own size, an objective that falls without limit cannot pass.
+            size = max(data[first_row[i], SCALE], point.u[i])
+            imbalance = max(imbalance, abs(gradient[i]) * size)
+    return objective, gap, drift, imbalance, violation
+
+
+@helper
+def _product(point: Point, step: Point, length: float, row: int, c: int) -> float:
+    room = point.room[row, c] + length * step.room[row, c]
+    return room * (point.dual[row, c] + length * step.dual[row, c])
+
+
+@kernel
+def advance(
+    rows: Rows,
+    point: Point,
+    system: System,
+    factors: Factors,
+    work: tuple[Point, Point, Array],
+    gap: float,
+    least_gap: float,
+) -> float:
+    """Move the point and its weights by one step, and return the step's length.
+
+    The step is Mehrotra's predictor and corrector, with Gondzio's centrality correctors.
+    """
+    present, room, dual = rows.present, point.room, point.dual
+    step, trial, target = work
+    for row in range(len(room)):
+        for c in range(CONE + 1):
+            target[row, c] = 0.0
+    reach = barrier = 0.0
+    for attempt in range(2 + _CORRECTORS):
+        longer = direction(rows, point, system, factors, target, trial)
+        if attempt > 1 and not longer > 1.01 * reach:
+            break
+        step, trial, reach = trial, step, longer
+        if attempt == 0:
+            count, predicted, cone_drift = 0, 0.0, 0.0
+            for row in range(len(room)):
+                cone_drift += dual[row, CONE] * abs(system.residual[row, CONE])
+                for c in range(CONE + 1):
+                    count += present[row, c]
+                    predicted += _product(point, step, min(1.0, reach), row, c)
+            centring = max((predicted / gap) ** 3, _LEAST_CENTRING)
+            # A barrier far below the cones' residual jams the iteration.
+            barrier = max(centring * gap, min(gap, 0.2 * cone_drift), least_gap) / count
+            # After a short predictor, its second-order term would overshoot.
+            trust = min(1.0, 3 * reach)
+            for row in range(len(room)):
+                for c in range(CONE + 1):
+                    target[row, c] = barrier - trust * step.room[row, c] * step.dual[row, c]
+        elif reach < 0.9:
+            # Pull the products that would block a longer step back to within ten of the barrier.
+            for row in range(len(room)):
+                for c in range(CONE + 1):
+                    product = _product(point, step, min(1.0, reach + 0.2), row, c)
+                    wanted = min(max(product, barrier / 10), 10 * barrier)
+                    target[row, c] += max(wanted - product, -10 * barrier)
+        else:
+            break
+
+    length = min(1.0, _TO_BOUNDARY * reach)
+    for i in range(len(point.u)):
+        point.u[i] += length * step.u[i]
+    for row in range(len(room)):
+        for c in range(CONE + 1):
+            room[row, c] += length * step.room[row, c]
+            dual[row, c] += length * step.dual[row, c]
+        if present[row, CONE]:
+            system.weight[row] = dual[row, CONE] / room[row, BOUND]
+    return length

@@ -1,0 +1,201 @@
+"""The structured solver: an interior-point method from which the feedback is eliminated."""
+
+import math
+import time
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.mpc.problem import Array, ChanceProblem, Plan, Policy, SolveError
+from controllers.mpc.structured import interior, ldl, newton
+from controllers.mpc.structured.model import Model
+from controllers.mpc.structured.newton import BOUND, CONE, LOWER, SCALE, Point, Rows, System
+from controllers.mpc.structured.rows import cold_start, lay_out, warm_start
+from controllers.mpc.structured.simd import LANES, padded, panels
+from controllers.mpc.structured.spread import Errors, Spread
+
+
+class _Limits(NamedTuple):
+    """When a run of the iteration ends."""
+
+    tolerance: float
+    """Of the gap, relative to the running cost."""
+    violation: float
+    """The most by which an inequality may fail, relative to its row's scale."""
+    acceptable: float
+    """The multiple of the tolerances within which a run that stalls still gives a plan."""
+    iterations: int
+    short_steps: int
+
+
+_TIGHT = 1e-7
+_COLD = _Limits(tolerance=_TIGHT, violation=2e-7, acceptable=1000, iterations=100, short_steps=100)
+# A start from which the steps stay short is given up early, for a cold one.
+_WARM = _Limits(tolerance=1e-5, violation=1e-4, acceptable=1, iterations=25, short_steps=2)
+_NEAR = _WARM._replace(tolerance=_COLD.tolerance, violation=_COLD.violation)
+
+
+class _Result(NamedTuple):
+    """The best iterate of a run."""
+
+    error: float
+    """In multiples of the tolerances."""
+    objective: float
+    point: Point
+    mean: Array
+    variance: Array
+    weight: Array
+
+
+class StructuredSolver:
+    """Solves one problem after another, keeping the model, its work space and the last solution."""
+
+    def __init__(self, warm_start: bool) -> None:
+        self.warm_start = warm_start
+        self.builds = 0
+        self._method: _Method | None = None
+        self._last: Point | None = None
+
+    def solve(self, problem: ChanceProblem) -> Plan:
+        """The problem that comes one step after the last."""
+        return self._solve(problem, 1, _WARM)
+
+    def solve_near(self, problem: ChanceProblem, point: Point | None) -> tuple[Plan, Point]:
+        """From the solution of the same steps at other costs, to the accuracy of a cold start."""
+        self._last = point
+        plan = self._solve(problem, 0, _NEAR)
+        assert self._last
+        return plan, self._last
+
+    def _solve(self, problem: ChanceProblem, shift: int, limits: _Limits) -> Plan:
+        start = time.perf_counter()
+        last, self._last, method = self._last, None, self._method
+        if method and method.model.fits(problem):
+            model = method.model
+        else:
+            model = Model(problem)
+            self.builds += 1
+            if method and method.model.shape != model.shape:
+                last = None
+        rows, reacts = lay_out(model, problem)
+        errors = Errors.of(model, problem, reacts) if problem.uncertain else None
+        layout = (model, errors.n_sources if errors else 0, bool(rows.present[:, CONE].any()))
+        if not method or method.layout != layout:
+            method = self._method = _Method(*layout)
+        ready = time.perf_counter()
+
+        result, iterations = None, 0
+        if last and self.warm_start:
+            point = warm_start(model, rows, last, shift)
+            result, iterations = method.run(rows, errors, point, limits)
+        if not result:
+            result, more = method.run(rows, errors, cold_start(model, rows), _COLD)
+            iterations += more
+        if not result:
+            raise SolveError(
+                f"The structured solver found no accurate plan in {iterations} iterations. "
+                'Check that the cost has a lower limit, or try solver = "clarabel".'
+            )
+        self._last = result.point
+
+        variance = result.variance if errors else np.zeros(model.n_rows)
+        if errors and not method.has_cones:
+            method.spread.evaluate(errors, result.point.u, result.weight)
+            variance = method.spread.variance
+
+        def split(values: Array) -> tuple[Array, Array]:
+            by_step, n_u = problem.by_step(values[: model.n_rows]), model.n_inputs
+            inputs, outputs = by_step[:, :n_u], by_step[:, n_u:]
+            return inputs.reshape(problem.u_max.shape), outputs.reshape(problem.y_min.shape)
+
+        (u, y), (u_std, y_std) = split(result.mean), split(np.sqrt(variance))
+        miss = np.maximum(problem.y_min - y, y - problem.y_max)
+        paid = problem.reserve_price < 0
+        return Plan(
+            objective=result.objective,
+            u=np.minimum(np.maximum(u, 0), problem.u_max),
+            y=y,
+            y_std=y_std,
+            u_std=u_std,
+            reserve=np.where(paid, split(result.point.room[:, BOUND])[0], u_std),
+            slack=np.maximum(miss + problem.kappa_y * y_std, 0),
+            status="optimal" if result.error <= 1 else "inaccurate",
+            iterations=iterations,
+            setup_s=ready - start,
+            solve_s=time.perf_counter() - ready,
+            make_policy=partial(errors.policy, u.copy(), result.weight)
+            if errors
+            else partial(Policy.without_feedback, problem),
+        )
+
+
+class _Method:
+    """The iteration and its work space."""
+
+    def __init__(self, model: Model, n_sources: int, has_cones: bool) -> None:
+        self.layout = (model, n_sources, has_cones)
+        self.model, self.has_cones = model, has_cones
+        self.spread = Spread(model, n_sources)
+        rows, inputs = model.n_rows, padded(len(model.input_rows))
+        weights = padded(rows) if has_cones else 0
+        # No weight depends on a later input, which the factorisation exploits.
+        top = np.r_[np.zeros(weights // LANES, np.int64), model.input_rows[::LANES] * has_cones]
+        self._factors = ldl.Factors.empty(top)
+        self._input_signs = self._factors.sign[weights : weights + len(model.input_rows)]
+        self._system = System(
+            mean=np.zeros(rows),
+            variance=self.spread.variance,
+            weight=np.zeros(padded(rows)),
+            g_by_u=self.spread.g_by_u if has_cones else panels(0, 0),
+            residual=np.zeros((rows, 5)),
+            spread_gradient=np.zeros(inputs),
+            pivots=np.zeros((rows, 8)),
+            solution=np.zeros(weights + inputs),
+            by_row=np.zeros(rows),
+            scaled=panels(rows, inputs),
+        )
+        step, trial = (Point(np.zeros(inputs), *np.zeros((2, rows, 5))) for _ in range(2))
+        self._steps = (step, trial, np.zeros((rows, 5)))
+
+    def run(
+        self, rows: Rows, errors: Errors | None, point: Point, limits: _Limits
+    ) -> tuple[_Result | None, int]:
+        """Iterate from a point. Return the best acceptable iterate, and the number of steps."""
+        system, factors, inputs = self._system, self._factors, self.model.input_rows
+        factors.sign.fill(0)
+        self._input_signs[:] = rows.present[inputs, LOWER]
+        weight, cones = system.weight[: len(rows.data)], rows.present[:, CONE]
+        weight.fill(0)
+        # Feedback that nothing limits still gets a tiny weight, which keeps its gains finite.
+        weight[inputs] = 1e-11 * rows.cost_scale / rows.data[inputs, SCALE] ** 2
+        np.divide(point.dual[:, CONE], point.room[:, BOUND], out=weight, where=cones)
+
+        best, short_steps = None, 0
+        for iteration in range(limits.iterations + 1):
+            if errors and self.has_cones:
+                self.spread.evaluate(errors, point.u, system.weight)
+            objective, gap, drift, imbalance, violation = interior.measure(rows, point, system)
+            if not math.isfinite(objective + gap + drift + imbalance):
+                break
+            # Unavoidable discomfort can dwarf the running cost, and must not hide errors in it.
+            size = max(abs(objective), 1e-3 * rows.cost_scale)
+            running_cost = min(size, self.model.steps * rows.cost_scale)
+            allowed = max(_TIGHT * size, limits.tolerance * running_cost)
+            error = max(gap, drift, imbalance / 10) / allowed
+            error = max(error, violation / limits.violation)
+            if error <= (best.error if best else limits.acceptable):
+                state = (system.mean.copy(), system.variance.copy(), system.weight.copy())
+                best = _Result(
+                    error, objective, Point(*(values.copy() for values in point)), *state
+                )
+            if error <= 1 or iteration == limits.iterations or short_steps == limits.short_steps:
+                break
+            factors.matrix.fill(0)
+            if errors and self.has_cones:
+                self.spread.add_curvature(errors, factors.matrix)
+            newton.assemble(rows, point, system, factors)
+            ldl.factorise(factors)
+            length = interior.advance(rows, point, system, factors, self._steps, gap, allowed / 10)
+            short_steps += length < 0.1
+        return best, iteration

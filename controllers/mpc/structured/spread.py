@@ -1,0 +1,195 @@
+"""A problem's error sources, and the spreads and gains of the best feedback against them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.mpc.problem import Array, ChanceProblem, Policy
+from controllers.mpc.structured import feedback
+from controllers.mpc.structured.model import Model
+from controllers.mpc.structured.simd import Indices, from_panels, padded, panels
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The error sources of one problem. It holds no reference to the caller's arrays."""
+
+    model: Model
+    x0: Array
+    d: Array
+    forcing: Array
+    """E·d at each step."""
+    reacts: NDArray[np.bool_]
+    """(K, n_u): the inputs that may respond to earlier errors."""
+    constant: Array
+    linear: Array
+    """(K, pair) and (K, z, pair): two of the terms of `feedback.kick_covariances`."""
+    n_kicks: int
+    """The kick columns of each step: one a state, or none."""
+    first_column: Indices
+    """(K + 1,): where each step's columns start."""
+    n_sources: int
+    """The columns of forecast_root."""
+    sources: Indices
+    source_step: Indices
+    """Those that are not zero, and their steps."""
+    forecast: Array
+    forecast_by_row: Array
+    """The open-loop responses to those, in panels: (output, source) and (source, row)."""
+
+    @classmethod
+    def of(cls, model: Model, problem: ChanceProblem, reacts: NDArray[np.bool_]) -> "Errors":
+        steps, A, d, used = model.steps, model.A, problem.d.copy(), len(model.pairs[0])
+        constant, linear = np.zeros((steps, model.n_pairs)), np.zeros((steps, 0, model.n_pairs))
+        if model.has_model_errors:
+            constant = (d[:, :, None] * d[:, None]).reshape(steps, -1) @ model.form_dd
+            linear = (d @ model.form_dz).reshape(steps, -1, model.n_pairs)
+        if problem.process_cov is not None:
+            constant[:, :used] += problem.process_cov[model.pairs]
+        if problem.x0_cov is not None:
+            # No input sees the initial error before u_1, so it acts as a kick to x_1.
+            constant[0, :used] += (A @ problem.x0_cov @ A.T)[model.pairs]
+        n_kicks = model.n_states if model.has_model_errors or constant.any() else 0
+
+        root = np.zeros((0, 0)) if problem.forecast_root is None else problem.forecast_root
+        sources = np.flatnonzero(root.any(axis=0))
+        source_step = sources * steps // max(root.shape[1], 1)
+        forecast = panels(steps * model.n_outputs, len(sources))
+        by_row = panels(padded(len(sources)), model.n_rows)
+        if len(sources):
+            # Another layout or a read-only array would be compiled for again.
+            root = root if root.flags.carray else root.copy()
+            feedback.propagate_forecast(
+                A,
+                model.C,
+                model.E,
+                root,
+                sources,
+                source_step,
+                model.width,
+                forecast,
+                by_row,
+            )
+        boundaries = np.arange(steps + 1)
+        return cls(
+            model=model,
+            x0=problem.x0.copy(),
+            d=d,
+            forcing=d @ model.E.T,
+            reacts=reacts,
+            constant=constant,
+            linear=linear,
+            n_kicks=n_kicks,
+            first_column=n_kicks * boundaries + source_step.searchsorted(boundaries),
+            n_sources=root.shape[1],
+            sources=sources,
+            source_step=source_step,
+            forecast=forecast,
+            forecast_by_row=by_row,
+        )
+
+    def policy(self, u: Array, weight: Array) -> Policy:
+        """The gains of the best feedback for the weights, along the mean path for u."""
+        model = self.model
+        steps, n, inputs = model.steps, model.n_states, len(model.input_rows)
+        on_kicks, on_forecast = np.zeros((inputs, steps, n)), np.zeros((inputs, self.n_sources))
+        if self.reacts.any():
+            # With unit kicks, the inputs' responses are their gains.
+            spread = Spread(model, self.n_sources)
+            spread.kick_root[:] = np.eye(n)
+            spread.respond(self, weight)
+            gains = from_panels(spread.response, model.n_rows)[:, model.input_rows].T
+            columns = self.n_kicks * (self.source_step + 1) + np.arange(len(self.sources))
+            on_forecast[:, self.sources] = gains[:, columns]
+            if self.n_kicks:
+                on_kicks = gains[:, self.first_column[:-1, None] + np.arange(n)]
+        x, kicks = self.x0, []
+        for u_k, d_k, forcing in zip(u.reshape(steps, -1), self.d, self.forcing, strict=True):
+            kicks.append(np.tensordot(np.concatenate([x, u_k, d_k]), model.model_root, 1))
+            x = model.AB @ np.concatenate([x, u_k]) + forcing
+        return Policy(
+            M=np.einsum("ikb,kbr->ikr", on_kicks, kicks).reshape(inputs, -1),
+            N=on_forecast,
+            x0_gain=on_kicks[:, 0] @ model.A,
+            process_gain=on_kicks.reshape(inputs, -1),
+        )
+
+
+class Spread:
+    """The rows' variances as a function of weights and inputs, for one problem after another."""
+
+    def __init__(self, model: Model, n_sources: int) -> None:
+        steps, n, rows, inputs = model.steps, model.n_states, model.n_rows, len(model.input_rows)
+        self.model, self._states = model, feedback.unrolled(n)
+        self.variance = np.zeros(padded(rows))
+        # ∂g/∂u, ψ and the closed-loop responses: (input or column, row) in panels
+        self.g_by_u = panels(inputs, rows if model.has_model_errors else 0)
+        self._psi = panels(inputs, rows)
+        self.response = panels(steps * n + n_sources, rows)
+        self.kick_root = np.zeros((steps, n, n))
+        self._kick_slope = np.zeros((steps, n + model.n_inputs, model.n_pairs))
+        self._gain, self._psi_scale = np.zeros((inputs, n)), np.zeros(inputs)
+        # The weighted variance that each kick causes, per entry of its covariance
+        self._cost_to_go = np.zeros((steps, model.n_pairs))
+        # weight·ψ as (output, input), and its product with the forecast as (input, source)
+        self._weighted = panels(steps * model.n_outputs, inputs)
+        self._projection = panels(padded(inputs), n_sources)
+
+    def evaluate(self, errors: Errors, u: Array, weight: Array) -> None:
+        """Fill `variance` and `g_by_u`."""
+        if errors.n_kicks:
+            feedback.kick_covariances(
+                self._states,
+                self.model.AB,
+                errors.x0,
+                errors.forcing,
+                u,
+                errors.constant,
+                errors.linear,
+                self.model.form_zz,
+                self.kick_root,
+                self._kick_slope,
+            )
+        self.respond(errors, weight)
+
+    def respond(self, errors: Errors, weight: Array) -> None:
+        """Fill `response` too, for the kicks in `kick_root`."""
+        system = (self._states, self.model.AB, self.model.C)
+        regulator = (self._gain, self._psi_scale)
+        feedback.regulate(*system, errors.reacts, weight, *regulator, self._cost_to_go)
+        feedback.respond_to_kicks(
+            *system,
+            *regulator,
+            self.kick_root if errors.n_kicks else self.kick_root[:0],
+            self._kick_slope,
+            errors.first_column,
+            self._psi,
+            self.response,
+            self.g_by_u,
+        )
+        feedback.respond_to_forecast(
+            weight,
+            self._psi,
+            errors.forecast,
+            errors.forecast_by_row,
+            errors.source_step,
+            errors.first_column,
+            errors.n_kicks,
+            self._weighted,
+            self._projection,
+            self.response,
+            self.variance,
+        )
+
+    def add_curvature(self, errors: Errors, matrix: Array) -> None:
+        """Add the diagonal blocks of the Hessian of weight·g in (weight, u), as last evaluated."""
+        model = self.model
+        if errors.reacts.any():
+            feedback.weight_curvature(
+                self._psi, self.response, errors.first_column, model.width, matrix
+            )
+        if model.has_model_errors:
+            feedback.input_curvature(
+                self._states, model.AB, model.form_zz, model.z_from_u, self._cost_to_go, matrix
+            )

@@ -1,0 +1,1 @@
+"""Experiments: loading them, telling them apart, and finding their plug-ins."""

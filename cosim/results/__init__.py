@@ -1,0 +1,1 @@
+"""Scoring, storing and reading a run."""

@@ -1,0 +1,120 @@
+"""Reading a stored run."""
+
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.results.store import FORMAT_VERSION
+
+_TABLES = ("experiment", "kpis", "solver", "facts", "notes", "versions", "fmu_sha256")
+
+
+@contextmanager
+def opened(source: Path | io.BytesIO) -> Iterator[h5py.File]:
+    if isinstance(source, Path) and not source.is_file():
+        raise InputError(f"{source} is not a file. Give the .h5 file that `cosim run` wrote.")
+    try:
+        file = h5py.File(source, "r", locking=False)
+    except OSError:
+        raise InputError(
+            f"{source} is not an HDF5 file, or is damaged. Give a file that `cosim run` wrote."
+        ) from None
+    with file:
+        version = file.attrs.get("format_version")
+        if version is None or "experiment" not in file.attrs:
+            raise InputError(f"{source} is no result of building-cosim. Give one of `cosim run`.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{source} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade building-cosim."
+            )
+        yield file
+
+
+def read_attributes(file: h5py.File) -> dict[str, Any]:
+    return {k: json.loads(v) if k in _TABLES else v for k, v in file.attrs.items()}
+
+
+def read_arrays(group: h5py.Group) -> dict[str, np.ndarray]:
+    """All datasets below a group, by their relative paths."""
+    arrays: dict[str, np.ndarray] = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            arrays |= {f"{name}/{inner}": values for inner, values in read_arrays(item).items()}
+        else:
+            arrays[name] = (item.asstr() if item.dtype.kind == "O" else item)[:]
+    return arrays
+
+
+def _frame(group: h5py.Group | None) -> pd.DataFrame:
+    if group is None:
+        return pd.DataFrame(index=pd.Index([], dtype=float, name="time"))
+    time, signals = group["time"][:], read_arrays(group["signals"])
+    # A killed writer may have left some signals longer than others.
+    rows = min(map(len, [time, *signals.values()]))
+    index = pd.Index(time[:rows], name="time")
+    return pd.DataFrame({name: values[:rows] for name, values in signals.items()}, index)
+
+
+class Result:
+    """One run.
+
+    Attributes:
+        kpis: Figures of merit over the period, without its warm-up.
+        signals: A DataFrame by time in seconds, with `units` by column. `warmup` is its like.
+        control: Arrays with a row for each control step, such as "status" and "plan/temp_air".
+        solver: The number of solves and fallbacks, and the median time, warm-up included.
+        experiment: Every key of the experiment, defaults included.
+        facts: What the experiment came to, such as the heat pump's size.
+        notes: What was assumed or filled in on the way. `versions` are those of the packages.
+        status: "complete", or "partial" with the reason in `message`.
+        path: The HDF5 file, if there is one.
+    """
+
+    def __init__(self, source: Path | io.BytesIO) -> None:
+        self.path = source if isinstance(source, Path) else None
+        self._source = source.resolve() if isinstance(source, Path) else source
+        self._written = self._modified()
+        with opened(source) as file:
+            attributes = read_attributes(file)
+            self.signals = _frame(file)
+            self.warmup = _frame(file.get("warmup"))
+            self.units: dict[str, str] = {k: v.attrs["unit"] for k, v in file["signals"].items()}
+        self.kpis: dict[str, float] = attributes.get("kpis", {})
+        self.solver: dict[str, float] = attributes.get("solver", {})
+        self.experiment: dict[str, Any] = attributes["experiment"]
+        self.facts: dict[str, Any] = attributes["facts"]
+        self.notes: list[str] = attributes["notes"]
+        self.versions: dict[str, str] = attributes["versions"]
+        self.status: str = attributes["status"]
+        self.message: str = attributes["message"]
+
+    def _modified(self) -> int | None:
+        source = self._source
+        return source.stat().st_mtime_ns if isinstance(source, Path) and source.exists() else None
+
+    @cached_property
+    def control(self) -> dict[str, np.ndarray]:
+        # Plans outweigh all else, so they are read only when asked for.
+        if self._modified() != self._written:
+            raise InputError(f"{self.path} has changed since it was loaded. Load it again.")
+        with opened(self._source) as file:
+            return read_arrays(file["control"]) if "control" in file else {}
+
+    def __repr__(self) -> str:
+        return f"<Result {self.experiment['name']!r}, {self.status}, {self.kpis}>"
+
+
+def load(path: str | os.PathLike) -> Result:
+    """Open the HDF5 file of a run, whole or partial."""
+    return Result(Path(path))

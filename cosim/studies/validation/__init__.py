@@ -1,0 +1,1 @@
+"""Holding a controller's model against the truth."""

@@ -1,0 +1,179 @@
+"""A run, replayed through the controller's model: its errors, their causes, and step responses."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from controllers.estimation.tracking import Beliefs, forecast_variance, track
+from controllers.identification import grey_box
+from controllers.identification import selection as identification
+from controllers.identification.prediction import predict, windows
+from controllers.identification.record import DataError, Record
+from controllers.models.state_space import CONSTANT, Model
+from cosim.experiment.load import load_experiment
+from cosim.inputs.series import DAY, HOUR
+from cosim.modelling import records
+from cosim.modelling.excite import probing
+from cosim.results.result import Result
+from cosim.runner import execute
+from cosim.scenario import scenario_of
+from cosim.schema import Experiment
+
+MOST_ORIGINS = 400
+# The filter has this long to settle before it predicts, if the warm-up allows.
+SETTLING = 12 * HOUR
+_STEPS = (900.0, 1200.0, 1800.0, HOUR)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Predictions less the truth, (origins, steps ahead), and the variances the model claims."""
+
+    values: np.ndarray
+    variance: np.ndarray
+
+
+def model_step(experiment: Experiment) -> float:
+    """The control step if it lands on whole hours without being tiny, else one that does."""
+    clock = experiment.clock
+    spans = (clock.start - clock.begin, clock.end - clock.start)
+    fitting = [s for s in _STEPS if not (s % clock.coupling or spans[0] % s or spans[1] % s)]
+    if clock.control in fitting or not fitting:
+        return clock.control
+    return fitting[0 if clock.control < fitting[0] else -1]
+
+
+class Replay:
+    """Predictions start every hour, and are judged where they end within the run's period."""
+
+    def __init__(self, experiment: Experiment, result: Result) -> None:
+        self.experiment, self.result, self.warnings = experiment, result, list[str]()
+        self.step = step = model_step(experiment)
+        self.steps = math.ceil(experiment.validation.hours * HOUR / step)
+        controller = {
+            "kind": "pb" if experiment.controller.kind == "pb" else "dmpc",
+            "step_minutes": step / 60,
+            "horizon_hours": self.steps * step / HOUR,
+        }
+        view = load_experiment(experiment.model_dump() | {"controller": controller})
+        self.scenario = scenario_of(view)
+        self.model = self.scenario.model()
+        self.record = self._record(result)
+        signals = records.whole_run(result)
+        each = round(step / (signals.index[1] - signals.index[0]))
+        states = [name for name in self.model.states if name in signals]
+        self._measured = {k: signals[k].to_numpy()[::each] for k in ("temp_air", *states)}
+
+        warmup = self.scenario.clock.warmup
+        first, last = min(warmup, round(SETTLING / step)), len(self.record) - 1
+        first = max(first, warmup - self.steps)
+        stride = max(round(HOUR / step), math.ceil((last - first) / MOST_ORIGINS), 1)
+        # With a stride that shares a factor with the day, some hours would never be judged.
+        while stride * step > HOUR and math.gcd(stride, round(DAY / step)) > 1:
+            stride += 1
+        self.origins = np.arange(first, last, stride)
+        judged = np.where(np.arange(last + 1) >= warmup, self.record.temp_air, np.nan)
+        self.truth = windows(judged, self.origins + 1, self.steps)
+
+    def _record(self, result: Result) -> Record:
+        model = self.model
+        by_heat = model.delivered and "heat" in result.units
+        names = [
+            "heat" if by_heat else "command",
+            *(d for d in model.disturbances if d != CONSTANT),
+        ]
+        return records.of_run(result, self.step, names, self.scenario.actual)
+
+    def _inputs(self, model: Model) -> np.ndarray:
+        return windows(self.record.table(model.disturbances), self.origins, self.steps)
+
+    def _track(self, model: Model) -> Beliefs:
+        return track(model, self._measured, self.record.table(model.disturbances), self.origins)
+
+    @cached_property
+    def beliefs(self) -> Beliefs:
+        return self._track(self.model)
+
+    @cached_property
+    def alone(self) -> Errors:
+        """Of the model alone: it is given the actual weather, gains and heat."""
+        inputs = self._inputs(self.model)
+        return Errors(self.beliefs.predict(inputs) - self.truth, self.beliefs.variance(inputs))
+
+    @cached_property
+    def full(self) -> Errors:
+        """As the controller meets them: its filter and its predictions have only forecasts."""
+        model, forecaster = self.model, self.scenario.forecaster()
+        names, table = model.disturbances, self.record.table(model.disturbances)
+        inputs, d_covs = self._inputs(model), []
+        for k in range(len(table)):
+            forecast = forecaster.at(k)
+            table[k, 1:] = model.expected(forecast)[0]
+            root = forecast.error_root(names, 1)
+            d_covs.append(np.zeros((len(names),) * 2) if root is None else root @ root.T)
+        beliefs, added = track(model, self._measured, table, self.origins, d_covs), []
+        for row, at, believed in zip(inputs, self.origins.tolist(), beliefs.models, strict=True):
+            forecast = forecaster.at(at)
+            row[:, 1:] = model.expected(forecast)
+            root = forecast.error_root(names, self.steps)
+            added.append(forecast_variance(believed, root, self.steps))
+        return Errors(beliefs.predict(inputs) - self.truth, beliefs.variance(inputs) + added)
+
+    def causes(self) -> dict[str, np.ndarray]:
+        """Parts that add up to the full error. Each is what goes when one more thing is known."""
+        best = self._best_model()
+        beliefs, inputs = self._track(best), self._inputs(best)
+        with_parameters = beliefs.predict(inputs) - self.truth
+        with_state = beliefs.predict(inputs, hindsight=True) - self.truth
+        return {
+            "forecast": self.full.values - self.alone.values,
+            "parameters": self.alone.values - with_parameters,
+            "state": with_parameters - with_state,
+            "structure": with_state,
+        }
+
+    def _best_model(self) -> Model:
+        """The true house's own RC model, or else one of the same order fitted to this very run."""
+        scenario, hours = self.scenario, self.step / HOUR
+        if self.experiment.sampled and self.model.states == scenario.population.states:
+            # The root tunes the filter. Without it, even the right parameters would seem to err.
+            return replace(scenario.population.model(hours, scenario.sample), root=self.model.root)
+        try:
+            record, fit = identification.usable(self.record)[0], None
+        except DataError as error:
+            self.warnings.append(f"Errors of the parameters count as structure, as {error}.")
+            return self.model
+        for order in identification.ORDERS[: len(self.model.A)]:
+            fit = grey_box.fit(record, order, fit)
+        assert fit
+        return fit.model.at(hours)
+
+    def step_responses(self) -> dict[str, np.ndarray]:
+        """How the air moves when the command is raised or lowered from its mean over the run.
+
+        The emulator's response is the difference of two runs in the same weather.
+        """
+        low, high = self.scenario.command_range
+        if high <= low:
+            return {}
+        margin = 0.1 * (high - low)
+        base = float(np.clip(self.result.signals["command"].mean(), low + margin, high - margin))
+        size = min(base - low, high - base)
+        count = min(self.steps + 1, self.scenario.clock.steps)
+        period = {"start": self.experiment.period.start, "days": count * self.step / DAY}
+
+        def held(command: float) -> Record:
+            options = {"command": command}
+            probe = probing(self.experiment, "Hold", options, self.step / 60, period)
+            return self._record(execute(probe, None))
+
+        model, level = self.beliefs.models[-1], held(base)
+        responses = {"hours": np.arange(count) * self.step / HOUR}
+        for name, moved in (("up", held(base + size)), ("down", held(base - size))):
+            change = moved.table(model.disturbances) - level.table(model.disturbances)
+            expected = predict(model, np.zeros((1, len(model.A))), change[None])[0]
+            responses[f"emulator_{name}_k"] = moved.temp_air - level.temp_air
+            responses[f"model_{name}_k"] = np.r_[0, expected[:-1]]
+        return responses | {"step": np.full(count, size)}
