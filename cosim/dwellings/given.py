@@ -11,8 +11,7 @@ from cosim.dwellings.catalogue import DWELLINGS, LARGEST_WINDOW_RATIO, Dwelling,
 from cosim.dwellings.malisani import KNOWN_HOUSES
 from cosim.dwellings.population import Population, population, sample_envelopes
 from cosim.errors import InputError
-from cosim.inputs.layout import numbered_lines, parse_table, read_content, split
-from cosim.inputs.options import Source
+from cosim.inputs.tables import InputFile, numbered_lines, parse_table, read_content, split
 from cosim.schema.inputs import Building, OwnDwelling, SampleTable
 
 # The published dwellings keep only draws up to this nominal demand, in kW.
@@ -62,7 +61,9 @@ def _own(building: Building) -> Dwelling:
 
 def read_envelopes(given: SampleTable) -> tuple[Envelope, ...]:
     """One house for each row of a table with a column for each field of `Envelope`."""
-    source = Source(str(given.file), "building.sample_table", **given.model_dump(exclude={"file"}))
+    source = InputFile(
+        str(given.file), "building.sample_table", **given.model_dump(exclude={"file"})
+    )
     text = read_content(given.file, source)
     table = parse_table(text, source)
     # With no column of times to go by, a first or last house with a bad cell looks like a title.

@@ -16,11 +16,11 @@ from cosim.clock import Clock, stamp_of
 from cosim.digests import remembered
 from cosim.errors import InputError
 from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, IssuedErrors
-from cosim.inputs.grid import year_shift
-from cosim.inputs.layout import parse_table, read_content
-from cosim.inputs.options import Source
 from cosim.inputs.series import DAY, HOUR, Series
 from cosim.inputs.tables import load_columns
+from cosim.inputs.tables.layout import parse_table, read_content
+from cosim.inputs.tables.source import InputFile
+from cosim.inputs.years import year_shift
 from cosim.schema.inputs import Recorded
 from cosim.schema.series import Reading
 
@@ -70,7 +70,7 @@ def read_record(given: Recorded, utc_offset: float | None) -> Record:
 def _read(given: Recorded, utc_offset: float | None) -> Record:
     # Both the observations and the issues are at their stamps.
     options = given.model_dump(include=set(Reading.model_fields) - {"stamp_at"})
-    source = Source(str(given.file), KEY, **options)
+    source = InputFile(str(given.file), KEY, **options)
     table = parse_table(read_content(given.file, source), source)
     channels = []
     for name, unit in (("temp_air", "degC"), ("ghi", "W/m2")):

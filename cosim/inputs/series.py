@@ -81,3 +81,9 @@ class Series:
 
 def constant(value: float) -> Series:
     return Series(0, DAY, np.array([value], float), periodic=True)
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of true values starts, and its length."""
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False]))
+    return edges[::2], edges[1::2] - edges[::2]

@@ -12,7 +12,7 @@ _SAMPLE = 300.0
 
 
 @dataclass(frozen=True)
-class Site:
+class Location:
     """Degrees north and east, hours that standard time is ahead of UTC, metres above the sea."""
 
     latitude: float
@@ -21,12 +21,12 @@ class Site:
     altitude: float = 0.0
 
 
-def day_of_year(site: Site, time: np.ndarray) -> np.ndarray:
+def day_of_year(site: Location, time: np.ndarray) -> np.ndarray:
     """The day with its fraction, 1.0 at noon UTC on 1 January."""
     return (time - site.utc_offset * HOUR) % YEAR / DAY + 0.5
 
 
-def direction(site: Site, time: np.ndarray, day: np.ndarray) -> np.ndarray:
+def direction(site: Location, time: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Unit vectors to the sun (east, north, up on the first axis), by Spencer's (1971) series."""
     declination = solarposition.declination_spencer71(day)
     minutes = solarposition.equation_of_time_spencer71(day)
@@ -65,7 +65,7 @@ class SunPath:
         return irradiance.get_extra_radiation(self.day)
 
 
-def sun_path(site: Site, start: float, step: float, count: int) -> SunPath:
+def sun_path(site: Location, start: float, step: float, count: int) -> SunPath:
     parts = int(np.ceil(step / _SAMPLE))
     time = start + step * (np.arange(count)[:, None] + (np.arange(parts) + 0.5) / parts)
     day = day_of_year(site, time.mean(axis=1))

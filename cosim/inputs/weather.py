@@ -10,13 +10,14 @@ import pvlib
 from cosim.errors import InputError
 from cosim.files import unify_line_ends
 from cosim.inputs import sky
-from cosim.inputs.clock import shift_to_site
-from cosim.inputs.grid import Grid, close_year, fill_gaps, year_shift
-from cosim.inputs.layout import read_content
-from cosim.inputs.options import Source, duration
 from cosim.inputs.series import DAY, HOUR, Series
-from cosim.inputs.solar import Site, SunPath, sun_path
+from cosim.inputs.solar import Location, SunPath, sun_path
+from cosim.inputs.tables.grid import Grid, close_year, fill_gaps
+from cosim.inputs.tables.layout import read_content
+from cosim.inputs.tables.source import InputFile, duration
+from cosim.inputs.tables.time_column import shift_to_site
 from cosim.inputs.weather_formats import Record, read_record
+from cosim.inputs.years import year_shift
 
 DEFAULT_NAME = "Greensboro TMY3"
 # Typical values chosen here, for files that have nothing better.
@@ -41,7 +42,7 @@ _SITE_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "utc_offset": (
 class Weather:
     """Temperatures (°C) and wind (m/s) are instants; irradiances (W/m2) are means on one axis."""
 
-    site: Site
+    site: Location
     name: str
     notes: tuple[str, ...]
     temp_air: Series
@@ -71,9 +72,9 @@ def load_weather(
     temp_unit: str | None = None,
     **options: Any,
 ) -> Weather:
-    """Read a weather file; None is Greensboro's typical year. `options` are keys of `Source`."""
+    """Read a weather file; None is Greensboro's typical year. `options` are keys of `InputFile`."""
     file = Path(path or Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
-    source = Source(str(file) if path else DEFAULT_NAME, "weather", **options)
+    source = InputFile(str(file) if path else DEFAULT_NAME, "weather", **options)
     text = read_content(file, source)
     weather = _parse(text, source, latitude, longitude, utc_offset, temp_unit)
     return replace(weather, name=file.name) if path else weather
@@ -91,13 +92,13 @@ def parse_weather(
 ) -> Weather:
     """As `load_weather`, for content that is not on disk, such as a file inside an FMU."""
     text = unify_line_ends(text.lstrip("\ufeff"))
-    source = Source(name, "weather", **options)
+    source = InputFile(name, "weather", **options)
     return _parse(text, source, latitude, longitude, utc_offset, temp_unit)
 
 
 def _parse(
     text: str,
-    source: Source,
+    source: InputFile,
     latitude: float | None,
     longitude: float | None,
     utc_offset: float | None,
@@ -137,7 +138,7 @@ def _parse(
     )
 
 
-def _site(record: Record, given: dict[str, float], source: Source) -> Site:
+def _site(record: Record, given: dict[str, float], source: InputFile) -> Location:
     for name, value in given.items():
         if record.site.get(name, value) != value:
             source.note(f"weather.{name} = {value:g} replaces the file's {record.site[name]:g}")
@@ -153,10 +154,10 @@ def _site(record: Record, given: dict[str, float], source: Source) -> Site:
     for name, (low, high) in _SITE_RANGES.items():
         if not low <= site[name] <= high:
             raise source.error(f"its {name}, {site[name]:g}, is impossible. Set weather.{name}.")
-    return Site(**site)
+    return Location(**site)
 
 
-def _check_ranges(record: Record, source: Source) -> None:
+def _check_ranges(record: Record, source: InputFile) -> None:
     for name, column in record.columns.items():
         low, high, unit = _RANGES[name]
         values = column[record.grid.order]
@@ -170,7 +171,7 @@ def _check_ranges(record: Record, source: Source) -> None:
             )
 
 
-def _clock_shift(record: Record, ghi: Series, site: Site, source: Source) -> float:
+def _clock_shift(record: Record, ghi: Series, site: Location, source: InputFile) -> float:
     """Seconds from the file's clock to the site's standard time."""
     if record.on_site_clock:
         return 0.0
@@ -191,14 +192,14 @@ def _clock_shift(record: Record, ghi: Series, site: Site, source: Source) -> flo
     return (site.utc_offset - clock) * HOUR
 
 
-def _wind(wind: Series, grid: Grid, source: Source) -> np.ndarray:
+def _wind(wind: Series, grid: Grid, source: InputFile) -> np.ndarray:
     if np.isnan(wind.values).all():
         source.note(f"it has no wind speed; {WIND_SPEED:g} m/s is assumed")
         return np.full(len(wind.values), WIND_SPEED)
     return fill_gaps(wind, "wind_speed", grid, source).values
 
 
-def _sky(air: Series, data: dict[str, Series], source: Source) -> np.ndarray:
+def _sky(air: Series, data: dict[str, Series], source: InputFile) -> np.ndarray:
     """At each time, by the best model that the file has the data for."""
     infrared, dew, cloud = (data[name].values for name in ("infrared", "temp_dew", "cloud"))
     typical = np.full(len(cloud), CLOUD_TENTHS)
@@ -222,7 +223,7 @@ def _sky(air: Series, data: dict[str, Series], source: Source) -> np.ndarray:
 
 
 def _irradiance(
-    data: dict[str, Series], path: SunPath, grid: Grid, source: Source
+    data: dict[str, Series], path: SunPath, grid: Grid, source: InputFile
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     step = data["ghi"].step
     ghi, dni, dhi = parts = np.array([data[name].values for name in _IRRADIANCE])
@@ -269,7 +270,7 @@ def _irradiance(
 
 
 def _check_against_sun(
-    means: tuple[np.ndarray, np.ndarray, np.ndarray], step: float, path: SunPath, source: Source
+    means: tuple[np.ndarray, np.ndarray, np.ndarray], step: float, path: SunPath, source: InputFile
 ) -> None:
     """A wrong clock, site or unit shows as light that does not follow the sun."""
     ghi, dni, dhi = means

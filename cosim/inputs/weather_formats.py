@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pvlib import iotools
 
-from cosim.inputs import numerals, stamps
-from cosim.inputs.clock import LEAP_DAY
-from cosim.inputs.grid import Grid, make_grid
-from cosim.inputs.layout import is_modelica, numbered_lines, parse_table, split
-from cosim.inputs.options import Source, quoted
 from cosim.inputs.series import DAY, HOUR, YEAR
-from cosim.inputs.tables import convert, read_rows
+from cosim.inputs.tables import numerals, stamps
+from cosim.inputs.tables.grid import Grid, make_grid
+from cosim.inputs.tables.layout import is_modelica, numbered_lines, parse_table, split
+from cosim.inputs.tables.reading import convert, read_rows
+from cosim.inputs.tables.source import InputFile, quoted
+from cosim.inputs.tables.time_column import LEAP_DAY
 
 # Positions in a row of a .mos file, counted from 0, and the least value that means "missing"
 # (EnergyPlus Auxiliary Programs, the EPW data dictionary). An EPW row has five more before them.
@@ -76,7 +76,7 @@ class Record:
 
 
 def read_record(
-    text: str, source: Source, utc_offset: float | None, temp_unit: str | None
+    text: str, source: InputFile, utc_offset: float | None, temp_unit: str | None
 ) -> Record:
     """The format is told from the content, whatever the file's name."""
     head = text[:20_000]
@@ -94,7 +94,7 @@ def read_record(
     return _plain(text, source, utc_offset, temp_unit)
 
 
-def _plain(text: str, source: Source, utc_offset: float | None, temp_unit: str | None) -> Record:
+def _plain(text: str, source: InputFile, utc_offset: float | None, temp_unit: str | None) -> Record:
     table = parse_table(text, source)
     found = {name: table.matches(name) for name in _PLAIN}
     found |= {
@@ -121,7 +121,7 @@ def _plain(text: str, source: Source, utc_offset: float | None, temp_unit: str |
     return Record(grid, columns, site, on_site_clock=True)
 
 
-def _mos(text: str, source: Source) -> Record:
+def _mos(text: str, source: InputFile) -> Record:
     """As ReaderTMY3 of the Modelica Buildings library documents: radiation precedes the stamp."""
     table = parse_table(text, source)
     if len(table.kinds) < 19:
@@ -141,7 +141,7 @@ def _mos(text: str, source: Source) -> Record:
     return _with_clock(Record(grid, columns, site), text, source)
 
 
-def _epw(text: str, source: Source) -> Record:
+def _epw(text: str, source: InputFile) -> Record:
     """Hour 1 ends at 01:00. Radiation is that of the interval before; the rest are instants."""
     lines, rows = _comma_lines(text, source)
     first = next((i for i, line in enumerate(lines) if re.match(r"\d+,", line)), len(lines))
@@ -176,7 +176,7 @@ def _epw(text: str, source: Source) -> Record:
     return _with_clock(Record(grid, columns, site), text, source)
 
 
-def _tmy3(text: str, source: Source) -> Record:
+def _tmy3(text: str, source: InputFile) -> Record:
     """Stamps run from 01:00 to 24:00 and end the hour of radiation (Wilcox and Marion 2008)."""
     lines, rows = _comma_lines(text, source)
     at = next(i for i, line in enumerate(lines) if "date (mm/dd/yyyy)" in line.lower())
@@ -207,7 +207,7 @@ def _tmy3(text: str, source: Source) -> Record:
     return _with_clock(Record(grid, columns, site), "", source)
 
 
-def _pvgis(text: str, source: Source) -> Record:
+def _pvgis(text: str, source: InputFile) -> Record:
     """Stamps are in UTC, and irradiance holds at the stamp plus the offset in the heading."""
     start = text.lower().index("time(utc)")
     start = text.rfind("\n", 0, start) + 1
@@ -232,7 +232,7 @@ def _pvgis(text: str, source: Source) -> Record:
     return Record(grid, columns, site, (0.0,), shift)
 
 
-def _pvgis_offset(text: str, default: float, source: Source) -> float:
+def _pvgis_offset(text: str, default: float, source: InputFile) -> float:
     match = re.search(
         r"Irradiance Time Offset[^:\n]*:[\s,;]*(-?\d(?:[.,]\d+)?)", text[:20_000], re.I
     )
@@ -241,7 +241,7 @@ def _pvgis_offset(text: str, default: float, source: Source) -> float:
     return HOUR * (float(match[1].replace(",", ".")) if match else default)
 
 
-def _with_clock(record: Record, text: str, source: Source) -> Record:
+def _with_clock(record: Record, text: str, source: InputFile) -> Record:
     """Times are in the heading's standard time, except in some of the EPW files from PVGIS."""
     own = (record.site["utc_offset"],) if "utc_offset" in record.site else ()
     if re.search(r"unknown,ECMWF/ERA,unknown|Irradiance Time Offset", text[:20_000]):
@@ -250,7 +250,7 @@ def _with_clock(record: Record, text: str, source: Source) -> Record:
     return replace(record, clocks=own)
 
 
-def _comma_lines(text: str, source: Source) -> tuple[list[str], np.ndarray]:
+def _comma_lines(text: str, source: InputFile) -> tuple[list[str], np.ndarray]:
     """Rows with bare commas and decimal points, also after a round trip through a spreadsheet."""
     lines, rows = numbered_lines(text, source)
     separator = max(";\t,", key=lambda mark: sum(line.count(mark) for line in lines[-200:]))
@@ -264,7 +264,7 @@ def _comma_lines(text: str, source: Source) -> tuple[list[str], np.ndarray]:
 
 
 def _data_rows(
-    lines: list[str], rows: np.ndarray, least: int, source: Source
+    lines: list[str], rows: np.ndarray, least: int, source: InputFile
 ) -> tuple[list[str], np.ndarray]:
     """The rows up to any closing remark, all as wide as each other."""
     while lines and not lines[-1].lstrip(",")[:1].isdigit():
@@ -291,7 +291,7 @@ def _with_width(line: str, width: int) -> str:
 
 
 def _check_each(
-    cells: list[str], is_valid: Callable[[str], bool], rows: np.ndarray, source: Source
+    cells: list[str], is_valid: Callable[[str], bool], rows: np.ndarray, source: InputFile
 ) -> None:
     """pvlib's own errors name no row."""
     for cell in dict.fromkeys(cells):
@@ -317,7 +317,7 @@ def _is_tmy3_hour(text: str) -> bool:
     return re.fullmatch(r"([01]?[0-9]|2[0-4]):[0-5][0-9](:00)?", text) is not None
 
 
-def _numbers(column: pd.Series, rows: np.ndarray, name: str, source: Source) -> np.ndarray:
+def _numbers(column: pd.Series, rows: np.ndarray, name: str, source: InputFile) -> np.ndarray:
     if column.dtype.kind in "if" and not np.isinf(column).any():
         return column.to_numpy(float)
     return numerals.numbers([str(cell) for cell in column], rows, name, source)
@@ -331,7 +331,7 @@ def _without_codes(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _typical_times(
-    month: np.ndarray, day: np.ndarray, clock: np.ndarray, source: Source
+    month: np.ndarray, day: np.ndarray, clock: np.ndarray, source: InputFile
 ) -> np.ndarray:
     """The year of a row is ignored: a new one begins where January follows December."""
     years = np.r_[0, np.cumsum((np.diff(month) == -11) * 1 - (np.diff(month) == 11))]
@@ -341,7 +341,7 @@ def _typical_times(
     return np.where(leap_day, np.nan, times)
 
 
-def _location(line: str, source: Source) -> dict[str, float]:
+def _location(line: str, source: InputFile) -> dict[str, float]:
     # Counted from the end, as some names of places have commas.
     fields = line.rstrip(", ").split(",")
     if len(fields) < 10:
@@ -351,7 +351,7 @@ def _location(line: str, source: Source) -> dict[str, float]:
     return _site(fields[-4:], ("latitude", "longitude", "utc_offset", "altitude"), source)
 
 
-def _site(fields: list[str], names: tuple[str, ...], source: Source) -> dict[str, float]:
+def _site(fields: list[str], names: tuple[str, ...], source: InputFile) -> dict[str, float]:
     site = {}
     for name, field in zip(names, fields, strict=True):
         try:

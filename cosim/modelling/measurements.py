@@ -7,9 +7,7 @@ import numpy as np
 
 from controllers.identification.record import Record
 from cosim.errors import InputError
-from cosim.inputs.layout import Table, parse_table, read_content
-from cosim.inputs.options import Source, quoted
-from cosim.inputs.tables import load_columns
+from cosim.inputs.tables import InputFile, Table, load_columns, parse_table, quoted, read_content
 from cosim.modelling.records import USUAL_DRIVERS, default_step, resample
 from cosim.schema.model import Identify
 from cosim.schema.series import Reading
@@ -28,7 +26,7 @@ _KINDS = {
 def read_measurements(path: Path, table: Identify) -> tuple[Record, list[str]]:
     """The record, and notes on what was assumed."""
     options = table.model_dump(include=set(Reading.model_fields))
-    source = Source(str(path), "identify", **options)
+    source = InputFile(str(path), "identify", **options)
     columns = _choose_columns(parse_table(read_content(path, source), source), table)
     units = {
         column: (table.units.get(name), _kind(name)[0])
@@ -92,7 +90,7 @@ def _choose_columns(file: Table, table: Identify) -> dict[str, str | int]:
     return {k: column for k, column in columns.items() if k == input_name or k not in inputs}
 
 
-def _require_likely(name: str, values: np.ndarray, source: Source) -> None:
+def _require_likely(name: str, values: np.ndarray, source: InputFile) -> None:
     unit, least, most, if_below, if_above = _kind(name)
     known = values[~np.isnan(values)]
     # Not the very peak: a lone spike is a fault of the sensor, and says nothing of the unit.

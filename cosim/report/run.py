@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 
 from cosim.clock import stamp_of
 from cosim.formatting import flatten
-from cosim.inputs.grid import runs
-from cosim.inputs.series import DAY
+from cosim.inputs.series import DAY, runs
 from cosim.report import style
 from cosim.results.kpis import LABELS
 from cosim.results.result import Result

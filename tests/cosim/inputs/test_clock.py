@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from cosim.errors import InputError
-from cosim.inputs.grid import year_shift
 from cosim.inputs.series import DAY, HOUR, YEAR
 from cosim.inputs.tables import load_series
+from cosim.inputs.years import year_shift
 
 SPRING, AUTUMN = "2019-03-30", "2019-10-26"
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim.inputs.series import DAY, HOUR, Series, constant
-from cosim.inputs.solar import Site, sun_path
+from cosim.inputs.solar import Location, sun_path
 from cosim.inputs.sun import on_plane, on_surfaces
 from cosim.inputs.weather import Weather, load_weather
 
@@ -23,7 +23,7 @@ def steady(site, day, step=HOUR, dni=600.0, dhi=100.0):
 
 
 @pytest.mark.parametrize(
-    "site", [Site(50.8, 4.4, 1), Site(-33.9, 151.2, 10), Site(21.3, -157.9, -10)]
+    "site", [Location(50.8, 4.4, 1), Location(-33.9, 151.2, 10), Location(21.3, -157.9, -10)]
 )
 def test_the_sun_is_where_nrels_algorithm_puts_it(site):
     step = 61 * HOUR
@@ -63,20 +63,20 @@ def test_a_year_agrees_with_pvlibs_transposition_at_mid_hour():
 
 def test_the_beam_of_a_sunrise_hour_is_not_lost():
     # The sun rises due east at about 05:45, so it is still down in the middle of that hour.
-    sun = on_surfaces(steady(Site(0, 5.75, 0), 79, dni=50))
+    sun = on_surfaces(steady(Location(0, 5.75, 0), 79, dni=50))
     assert sun.beam[1].values[4:6] == pytest.approx([0, 50], abs=0.5)
     assert sun.cos_incidence[1].values[5] == pytest.approx(1, abs=0.01)
     assert sun.beam[3].values[5] == 0
 
 
 def test_the_north_wall_has_the_winter_sun_in_the_south():
-    sun = on_surfaces(steady(Site(-34, 151, 10), 172))
+    sun = on_surfaces(steady(Location(-34, 151, 10), 172))
     assert sun.beam[0].values[11] > 400
     assert not sun.beam[2].values.any()
 
 
 def test_a_clear_sky_is_near_haurwitzs():
-    weather = steady(Site(50, 15, 1), 172, step=300)
+    weather = steady(Location(50, 15, 1), 172, step=300)
     zenith = np.degrees(np.arccos(sun_path(weather.site, 172 * DAY, 300, 288).cos_zenith))
     expected = pvlib.clearsky.haurwitz(pd.Series(zenith))["ghi"].sum()
     dull = replace(weather, dni=weather.dhi)
@@ -84,7 +84,7 @@ def test_a_clear_sky_is_near_haurwitzs():
 
 
 @given(
-    st.builds(Site, st.floats(-90, 90), st.floats(-180, 180), st.integers(-12, 14)),
+    st.builds(Location, st.floats(-90, 90), st.floats(-180, 180), st.integers(-12, 14)),
     st.integers(-5, 370),
     st.sampled_from([300, HOUR, 3 * HOUR]),
     st.integers(0, 1100),

@@ -9,9 +9,8 @@ from hypothesis import HealthCheck, assume, example, given, settings
 from hypothesis import strategies as st
 
 from cosim.errors import InputError
-from cosim.inputs import layout
 from cosim.inputs.series import DAY, HOUR
-from cosim.inputs.tables import load_columns, load_series
+from cosim.inputs.tables import layout, load_columns, load_series
 
 quick = settings(
     suppress_health_check=[HealthCheck.function_scoped_fixture],

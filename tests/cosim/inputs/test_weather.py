@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR, YEAR
-from cosim.inputs.solar import Site
+from cosim.inputs.solar import Location
 from cosim.inputs.sun import on_surfaces
 from cosim.inputs.weather import load_weather, parse_weather
 
@@ -176,7 +176,7 @@ def greensboro():
 
 def test_the_default_year_is_pvlibs(greensboro):
     data, _ = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
-    assert greensboro.site == Site(36.1, -79.95, -5, 273)
+    assert greensboro.site == Location(36.1, -79.95, -5, 273)
     assert greensboro.ghi.means(0, HOUR, 8760).tolist() == data["ghi"].tolist()
     assert greensboro.temp_air.at(HOUR * np.arange(1, 8761)).tolist() == data["temp_air"].tolist()
 

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from cosim.inputs import stamps
-from cosim.inputs.layout import Table
-from cosim.inputs.options import SECONDS, Source, quoted
 from cosim.inputs.series import DAY, HOUR, YEAR
+from cosim.inputs.tables import stamps
+from cosim.inputs.tables.layout import Table
+from cosim.inputs.tables.source import SECONDS, InputFile, quoted
 
 LEAP_DAY = 59  # days before 29 February
 _EXCEL_1970 = 25569
@@ -114,7 +114,7 @@ def read_times(
     return Times(*_on_axis(wall + site, source, keep_leap_days), site / HOUR)
 
 
-def shift_to_site(source: Source, utc_offset: float | None) -> float:
+def shift_to_site(source: InputFile, utc_offset: float | None) -> float:
     """Seconds to add to times without a calendar, which `timezone` may put at a fixed offset."""
     if source.timezone is None:
         return 0.0
@@ -165,7 +165,7 @@ def _numeric(table: Table, index: int, text: list[str]) -> tuple[np.ndarray, str
     return values * SECONDS[unit], unit
 
 
-def _zone(source: Source, header: str) -> tzinfo | None:
+def _zone(source: InputFile, header: str) -> tzinfo | None:
     name = source.timezone
     if name is None:
         match = re.search(r"(?<![a-z])(utc|gmt)( ?[+-][\d:]+)?(?![a-z])", header, re.I)
@@ -191,7 +191,7 @@ def _standard_offset(zone: tzinfo, near: float) -> float:
 
 
 def _to_utc(
-    wall: np.ndarray, zone: tzinfo, text: list[str], rows: np.ndarray, source: Source
+    wall: np.ndarray, zone: tzinfo, text: list[str], rows: np.ndarray, source: InputFile
 ) -> np.ndarray:
     """The order of the rows tells the two passes of a repeated hour apart."""
     early, late = _localise(wall, zone, True), _localise(wall, zone, False)
@@ -245,7 +245,7 @@ def _counted_day(wall: np.ndarray, zone: tzinfo) -> np.ndarray | None:
 
 
 def _refuse_clock_changes(
-    wall: np.ndarray, text: list[str], rows: np.ndarray, source: Source
+    wall: np.ndarray, text: list[str], rows: np.ndarray, source: InputFile
 ) -> None:
     """An hour lost or repeated on a Sunday night in spring or autumn shifts all that follows."""
     order = np.argsort(wall, kind="stable")
@@ -264,7 +264,7 @@ def _refuse_clock_changes(
         )
 
 
-def _on_axis(local: np.ndarray, source: Source, keep_leap_days: bool) -> tuple[np.ndarray, int]:
+def _on_axis(local: np.ndarray, source: InputFile, keep_leap_days: bool) -> tuple[np.ndarray, int]:
     """Seconds since the start of the first year, and that year."""
     # A stamp at the end of its interval belongs to the day before when it is midnight.
     inside = local - (source.stamp_at == "end") * 1e-3

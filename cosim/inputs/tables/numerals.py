@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cosim.inputs.options import Source, quoted
+from cosim.inputs.tables.source import InputFile, quoted
 
 MISSING = frozenset(
     ["", "-", "--", "---", "?", ".", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a"]
@@ -46,7 +46,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def numbers(
-    cells: Sequence[str], rows: np.ndarray, label: str, source: Source, usual: str = "."
+    cells: Sequence[str], rows: np.ndarray, label: str, source: InputFile, usual: str = "."
 ) -> np.ndarray:
     """Floats, NaN where a value is missing.
 

@@ -10,7 +10,7 @@ SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """One file being read. The fields after `key` are keys of the experiment's table `key`."""
 
     name: str

@@ -7,8 +7,8 @@ from datetime import date, datetime
 
 import numpy as np
 
-from cosim.inputs.options import Source, quoted
 from cosim.inputs.series import DAY, HOUR
+from cosim.inputs.tables.source import InputFile, quoted
 
 _EPOCH = datetime(1970, 1, 1)
 # How the months begin in English, Dutch, French and German.
@@ -77,7 +77,9 @@ def fixed_offset(text: str) -> float | None:
     return int(match[1] + "1") * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
 
 
-def parse(cells: Sequence[str], rows: np.ndarray, source: Source) -> tuple[np.ndarray, np.ndarray]:
+def parse(
+    cells: Sequence[str], rows: np.ndarray, source: InputFile
+) -> tuple[np.ndarray, np.ndarray]:
     """Seconds since 1970 on the stamps' own clock, and its offsets from UTC (NaN if unstated).
 
     Stamps without a date fall on 1 January 1970.
@@ -169,7 +171,7 @@ def _ordinal(fields: tuple[int, int, int] | None) -> float:
         return np.nan
 
 
-def _dates(days: list[str], cells: list[str], rows: np.ndarray, source: Source) -> np.ndarray:
+def _dates(days: list[str], cells: list[str], rows: np.ndarray, source: InputFile) -> np.ndarray:
     """Days since 1970. Day and month are told apart by the whole column, never row by row."""
     if source.date_format:
         return _by_format([day.strip(" T,") for day in days], rows, source)[0] / DAY
@@ -206,7 +208,7 @@ def _dates(days: list[str], cells: list[str], rows: np.ndarray, source: Source) 
 
 
 def _by_format(
-    cells: Sequence[str], rows: np.ndarray, source: Source
+    cells: Sequence[str], rows: np.ndarray, source: InputFile
 ) -> tuple[np.ndarray, np.ndarray]:
     seconds, offsets = np.empty(len(cells)), np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
@@ -224,7 +226,7 @@ def _by_format(
     return seconds, offsets
 
 
-def _unreadable(cells: Sequence[str], rows: np.ndarray, at: int, source: Source) -> Exception:
+def _unreadable(cells: Sequence[str], rows: np.ndarray, at: int, source: InputFile) -> Exception:
     return source.error(
         f"{quoted(cells[at])} is not a date and time like the others. Correct it, or set "
         f'{source.key}.date_format, such as "%d/%m/%Y %H:%M".',

@@ -14,9 +14,9 @@ from statistics import multimode
 import numpy as np
 
 from cosim.files import decode, read_bytes
-from cosim.inputs import numerals, stamps
-from cosim.inputs.options import Source, quoted
-from cosim.inputs.workbook import workbook_text
+from cosim.inputs.tables import numerals, stamps
+from cosim.inputs.tables.source import InputFile, quoted
+from cosim.inputs.tables.workbook import workbook_text
 
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 2_000
@@ -33,7 +33,7 @@ _WORD = re.compile(
 class Table:
     """Rows stay text until their columns are asked for, so unused columns cost little."""
 
-    source: Source
+    source: InputFile
     headers: list[list[str]]  # the row of names first, then any others, such as units
     lines: list[str]
     rows: np.ndarray
@@ -123,7 +123,7 @@ class Table:
         return shown or ("," if self.separator == ";" else ".")
 
 
-def read_content(path: Path, source: Source) -> str:
+def read_content(path: Path, source: InputFile) -> str:
     """The text of a file, or a workbook's sheet as tab-separated text."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
@@ -135,7 +135,7 @@ def is_modelica(text: str) -> bool:
     return _DECLARATION.search(text, 0, 100_000) is not None
 
 
-def parse_table(text: str, source: Source) -> Table:
+def parse_table(text: str, source: InputFile) -> Table:
     """Titles above the header, comments, blank rows and a footer are passed over."""
     lines, rows = numbered_lines(text, source)
     declared = None
@@ -180,7 +180,7 @@ def parse_table(text: str, source: Source) -> Table:
     return Table(source, headers, lines, rows, separator, kinds, declared is not None)
 
 
-def numbered_lines(text: str, source: Source) -> tuple[list[str], np.ndarray]:
+def numbered_lines(text: str, source: InputFile) -> tuple[list[str], np.ndarray]:
     """The lines that hold anything, and their row numbers."""
     if text.count("\n") > MAX_ROWS:
         raise source.error(f"it has over {MAX_ROWS:,} rows. Cut it, or use a longer step.")
@@ -246,7 +246,7 @@ def _kind(cell: str, date_format: str | None = None) -> str:
     return "number" if numerals.is_number(cell) else stamps.kind(cell)
 
 
-def _column_kinds(sample: list[list[str]], source: Source) -> list[str]:
+def _column_kinds(sample: list[list[str]], source: InputFile) -> list[str]:
     data = [row for row in sample if any(_kind(cell) not in ("", "text") for cell in row[:40])]
     body = data[len(data) // 2 :][:40]
     if not body:
@@ -267,7 +267,7 @@ def _column_kinds(sample: list[list[str]], source: Source) -> list[str]:
     return kinds
 
 
-def _is_data(row: list[str], lead: int, kinds: list[str], source: Source) -> bool:
+def _is_data(row: list[str], lead: int, kinds: list[str], source: InputFile) -> bool:
     if len(row) < max(2, lead + 1):
         return False
     if _kind(row[lead], source.date_format) == kinds[lead]:
@@ -277,7 +277,7 @@ def _is_data(row: list[str], lead: int, kinds: list[str], source: Source) -> boo
     return row[lead][:1].isdigit() and "number" in values
 
 
-def _is_remark(row: list[str], lead: int, source: Source) -> bool:
+def _is_remark(row: list[str], lead: int, source: InputFile) -> bool:
     """Words where the time should be, as in "Total" or "Source: ..."."""
     cell = row[lead].strip() if lead < len(row) else ""
     words = cell or next((cell.strip() for cell in row if cell.strip()), "")
@@ -304,7 +304,7 @@ def _headers(above: list[list[str]], lead: int, kinds: list[str]) -> list[list[s
 
 
 def _fit_to_header(
-    kinds: list[str], names: list[str], separator: str, source: Source, row: int
+    kinds: list[str], names: list[str], separator: str, source: InputFile, row: int
 ) -> list[str]:
     used = max(i for i, kind in enumerate(kinds) if kind) + 1
     if len(names) < used or (separator == " " and len(names) > used):
@@ -318,7 +318,7 @@ def _fit_to_header(
 
 
 def _modelica_table(
-    lines: list[str], rows: np.ndarray, source: Source
+    lines: list[str], rows: np.ndarray, source: InputFile
 ) -> tuple[list[str], np.ndarray, int]:
     """One table of a file for CombiTimeTable, with its declared number of rows."""
     found = {i: match for i, line in enumerate(lines) if (match := _DECLARATION.match(line))}

@@ -8,10 +8,10 @@ from itertools import islice
 
 from cosim.errors import InputError
 from cosim.files import MAX_BYTES
-from cosim.inputs.options import Source, quoted
+from cosim.inputs.tables.source import InputFile, quoted
 
 
-def workbook_text(data: bytes, source: Source, max_rows: int) -> str:
+def workbook_text(data: bytes, source: InputFile, max_rows: int) -> str:
     """The sheet named by the source, else the only one with numbers in it."""
     import openpyxl
 
@@ -35,7 +35,7 @@ def workbook_text(data: bytes, source: Source, max_rows: int) -> str:
         ) from error
 
 
-def _choose(heads: dict[str, list[tuple]], source: Source) -> str:
+def _choose(heads: dict[str, list[tuple]], source: InputFile) -> str:
     def has_data(rows: list[tuple]) -> bool:
         digits = ([any(map(str.isdigit, str(cell))) for cell in row] for row in rows)
         return sum(sum(row) > 1 for row in digits) > 1
@@ -52,7 +52,7 @@ def _choose(heads: dict[str, list[tuple]], source: Source) -> str:
     return names[0]
 
 
-def _text(cell: object, source: Source) -> str:
+def _text(cell: object, source: InputFile) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):

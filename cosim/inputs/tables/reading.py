@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.inputs.clock import Times, read_times, time_columns
-from cosim.inputs.grid import Grid, close_year, fill_gaps, make_grid, runs
-from cosim.inputs.layout import Table, parse_table, read_content
-from cosim.inputs.options import Source, duration, quoted
-from cosim.inputs.series import DAY, HOUR, Series
+from cosim.inputs.series import DAY, HOUR, Series, runs
+from cosim.inputs.tables.grid import Grid, close_year, fill_gaps, make_grid
+from cosim.inputs.tables.layout import Table, parse_table, read_content
+from cosim.inputs.tables.source import InputFile, duration, quoted
+from cosim.inputs.tables.time_column import Times, read_times, time_columns
 from emulators.units import conversion
 
 _CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 9999.9, 99999, 999999)
@@ -44,9 +44,9 @@ def load_series(
 
     `column` is a name or a number from 1, and may be left out if there is only one. `unit`
     defaults to the one in the header, else to `to_unit`; energy per row becomes power.
-    `utc_offset` is the site's. `options` are the keys of `Source`.
+    `utc_offset` is the site's. `options` are the keys of `InputFile`.
     """
-    source = Source(str(path), key, **options)
+    source = InputFile(str(path), key, **options)
     table = parse_table(read_content(path, source), source)
     index = _only_values(table) if column is None else table.find(column, "column")
     grid, times, (values,) = read_rows(table, [index], utc_offset)
@@ -74,7 +74,7 @@ def load_columns(
     asked otherwise, as a fit needs unbroken time. Each value stays at its stamp, or moves to the
     start of its interval if `stamp_at` is "end".
     """
-    source = Source(str(path), key, **options)
+    source = InputFile(str(path), key, **options)
     table = parse_table(read_content(path, source), source)
     if columns is None:
         columns = [table.names[i] or i + 1 for i in _value_columns(table)]
@@ -220,7 +220,7 @@ def _without_codes(values: np.ndarray, table: Table, index: int) -> np.ndarray:
     return np.where(coded, np.nan, values)
 
 
-def _trim(series: Series, source: Source) -> Series:
+def _trim(series: Series, source: InputFile) -> Series:
     """A column may start later or end earlier than its table."""
     first, last = 0, len(series.values)
     for start, length in zip(*runs(np.isnan(series.values)), strict=True):
@@ -234,7 +234,7 @@ def _trim(series: Series, source: Source) -> Series:
     )
 
 
-def _close_profile(series: Series, source: Source) -> Series:
+def _close_profile(series: Series, source: InputFile) -> Series:
     """A day or a week without dates repeats."""
     for count in (len(series.values), len(series.values) - 1):
         if period := {DAY: "day", 7 * DAY: "week"}.get(count * series.step):
