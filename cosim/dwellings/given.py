@@ -12,7 +12,7 @@ from cosim.dwellings.malisani import KNOWN_HOUSES
 from cosim.dwellings.population import Population, population, sample_envelopes
 from cosim.errors import InputError
 from cosim.inputs.tables import InputFile, numbered_lines, parse_table, read_content, split
-from cosim.schema.inputs import Building, OwnDwelling, SampleTable
+from cosim.schema.inputs import BuildingKeys, OwnDwellingKeys, SampleTableKeys
 
 # The published dwellings keep only draws up to this nominal demand, in kW.
 PUBLISHED_MAX_DEMAND = 15.0
@@ -21,9 +21,9 @@ NAMES = tuple(field.name for field in fields(Envelope))
 _RANGES = dict.fromkeys(NAMES, (0.02, 7.0)) | {"window_ratio": (0.0, LARGEST_WINDOW_RATIO)}
 
 
-def houses_of(building: Building) -> tuple[Population, list[str]]:
+def houses_of(building: BuildingKeys) -> tuple[Population, list[str]]:
     """The population, and notes on where it departs from what the user gave."""
-    own = isinstance(building.dwelling, OwnDwelling)
+    own = isinstance(building.dwelling, OwnDwellingKeys)
     dwelling = _own(building) if own else (DWELLINGS | KNOWN_HOUSES)[building.dwelling]
     if building.sample_table:
         dwelling = replace(dwelling, built=None, window_shares=None)
@@ -42,9 +42,11 @@ def houses_of(building: Building) -> tuple[Population, list[str]]:
     return population(dwelling, envelopes, building.emitter), notes
 
 
-def _own(building: Building) -> Dwelling:
+def _own(building: BuildingKeys) -> Dwelling:
     given = building.dwelling
-    sizes = {name: getattr(given, name) for name in OwnDwelling.model_fields if name not in NAMES}
+    sizes = {
+        name: getattr(given, name) for name in OwnDwellingKeys.model_fields if name not in NAMES
+    }
     sizes["facade_shares"] = tuple(given.facade_shares)
     dwelling = replace(DWELLINGS["T_S_O"], **sizes, glazings=False)
     if building.sample_table:
@@ -59,7 +61,7 @@ def _own(building: Building) -> Dwelling:
     return replace(dwelling, mean=mean, variation=variation)
 
 
-def read_envelopes(given: SampleTable) -> tuple[Envelope, ...]:
+def read_envelopes(given: SampleTableKeys) -> tuple[Envelope, ...]:
     """One house for each row of a table with a column for each field of `Envelope`."""
     source = InputFile(
         str(given.file), "building.sample_table", **given.model_dump(exclude={"file"})

@@ -15,7 +15,7 @@ from cosim import examples
 from cosim.errors import InputError
 from cosim.experiment.plugins import BUILT_IN
 from cosim.files import read_text
-from cosim.schema import FORMAT_VERSION, Experiment, Period
+from cosim.schema import FORMAT_VERSION, Experiment, PeriodKeys
 
 Source = str | os.PathLike | Mapping[str, Any] | Experiment
 
@@ -60,8 +60,8 @@ def load_experiment(
     _find_plug_ins(data, settings, folder)
     experiment = map_files(_validate(data, label), anchor)
     if base and "period" not in settings:
-        own = {k for k in Period.model_fields if f"period.{k}" in settings or k in own_period}
-        period = Period.model_construct(own, **dict(experiment.period))
+        own = {k for k in PeriodKeys.model_fields if f"period.{k}" in settings or k in own_period}
+        period = PeriodKeys.model_construct(own, **dict(experiment.period))
         experiment = experiment.model_copy(update={"period": period})
     return experiment
 

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from cosim.errors import InputError, describe
-from cosim.schema.base import PlugIn
+from cosim.schema.base import PlugInKeys
 
 _SOLAR_CONTROLLERS = {
     "greedy": "controllers.outage.rules:Greedy",
@@ -92,7 +92,7 @@ def target(section: str, kind: str) -> str:
     return installed[kind]
 
 
-def find(section: str, table: PlugIn) -> Callable[..., Any]:
+def find(section: str, table: PlugInKeys) -> Callable[..., Any]:
     """The factory for the kind in [controller] or [emulator], checked against its options."""
     name, _, attribute = target(section, table.kind).partition(":")
     try:

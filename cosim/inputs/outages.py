@@ -9,7 +9,7 @@ from controllers.outage.odds import outage_chances
 from cosim.clock import Clock, seconds_of
 from cosim.inputs.forecast import Derived, Outlook
 from cosim.inputs.series import DAY, HOUR, YEAR, Series
-from cosim.schema.outage import Grid, Spell
+from cosim.schema.outage import GridKeys, SpellKeys
 
 # Sets these draws apart from the others that come from the experiment's seed.
 _STREAM = 9
@@ -29,7 +29,7 @@ def markov(rng: np.random.Generator, failure: float, repair: float, steps: int) 
     return down
 
 
-def calendar(spells: Sequence[Spell], clock: Clock) -> tuple[np.ndarray, list[str]]:
+def calendar(spells: Sequence[SpellKeys], clock: Clock) -> tuple[np.ndarray, list[str]]:
     """Whether an outage touches each step of the run, and notes. A date recurs each year."""
     down, missed, widened = np.zeros(clock.total, bool), 0, False
     years = range(int(clock.begin // YEAR) - 1, int(clock.end // YEAR) + 1)
@@ -48,7 +48,7 @@ def calendar(spells: Sequence[Spell], clock: Clock) -> tuple[np.ndarray, list[st
     return down, notes + ["they are widened to whole control steps"] * widened
 
 
-def grid_up(grid: Grid, seed: int, clock: Clock, horizon: int) -> tuple[Series, list[str]]:
+def grid_up(grid: GridKeys, seed: int, clock: Clock, horizon: int) -> tuple[Series, list[str]]:
     """1 or 0 for each control step. After the run, where only a horizon reaches, it is 1."""
     if grid.outages == "markov":
         rng = np.random.default_rng([seed, _STREAM, grid.draw])
@@ -59,7 +59,7 @@ def grid_up(grid: Grid, seed: int, clock: Clock, horizon: int) -> tuple[Series, 
     return Series(clock.begin, clock.control, np.r_[1.0 - down, np.ones(horizon + 2)]), notes
 
 
-def told(grid: Grid, up: Series, horizon: int, *, planned: bool) -> Derived:
+def told(grid: GridKeys, up: Series, horizon: int, *, planned: bool) -> Derived:
     """`grid_up` takes the present state to last, and `outage_chance` is the Markov chain's.
 
     If outages are planned, both are the truth.

@@ -21,7 +21,7 @@ from cosim.inputs.tables import load_columns
 from cosim.inputs.tables.layout import parse_table, read_content
 from cosim.inputs.tables.source import InputFile
 from cosim.inputs.years import year_shift
-from cosim.schema.inputs import Recorded
+from cosim.schema.inputs import RecordedKeys
 from cosim.schema.series import Reading
 
 KEY = "forecast.recorded"
@@ -61,13 +61,13 @@ class Record:
         return np.sqrt(np.ma.masked_invalid(self.errors**2).mean(axis=0).filled(np.nan))
 
 
-def read_record(given: Recorded, utc_offset: float | None) -> Record:
+def read_record(given: RecordedKeys, utc_offset: float | None) -> Record:
     return remembered(
         given.file, (given.model_dump_json(), utc_offset), lambda: _read(given, utc_offset)
     )
 
 
-def _read(given: Recorded, utc_offset: float | None) -> Record:
+def _read(given: RecordedKeys, utc_offset: float | None) -> Record:
     # Both the observations and the issues are at their stamps.
     options = given.model_dump(include=set(Reading.model_fields) - {"stamp_at"})
     source = InputFile(str(given.file), KEY, **options)

@@ -18,7 +18,7 @@ from cosim.errors import InputError
 from cosim.modelling import excite
 from cosim.modelling.operating_point import LinearEmulator, linear_emulator
 from cosim.schema import Experiment
-from cosim.schema.model import Identify
+from cosim.schema.model import IdentifyKeys
 
 SEPARATED = "two-scale-separated"
 _OTHERWISE = 'Set identify.method = "two-scale-global" instead.'
@@ -47,7 +47,7 @@ def of_emulator(probe: Experiment) -> Identification:
 
 
 def identified(
-    record: Record, table: Identify, source: str, simulator: LinearEmulator | None = None
+    record: Record, table: IdentifyKeys, source: str, simulator: LinearEmulator | None = None
 ) -> Identification:
     judging = table.held_out, table.max_gap_hours
     orders = [table.order] if table.order else identification.ORDERS

@@ -9,7 +9,7 @@ from controllers.identification.record import Record
 from cosim.errors import InputError
 from cosim.inputs.tables import InputFile, Table, load_columns, parse_table, quoted, read_content
 from cosim.modelling.records import USUAL_DRIVERS, default_step, resample
-from cosim.schema.model import Identify
+from cosim.schema.model import IdentifyKeys
 from cosim.schema.series import Reading
 
 # By the first word of a signal's name: its unit, the least and the greatest likely peak in that
@@ -23,7 +23,7 @@ _KINDS = {
 }
 
 
-def read_measurements(path: Path, table: Identify) -> tuple[Record, list[str]]:
+def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str]]:
     """The record, and notes on what was assumed."""
     options = table.model_dump(include=set(Reading.model_fields))
     source = InputFile(str(path), "identify", **options)
@@ -62,7 +62,7 @@ def _kind(name: str) -> tuple[str, float, float, str, str]:
     return _KINDS[name.partition("_")[0]]
 
 
-def _choose_columns(file: Table, table: Identify) -> dict[str, str | int]:
+def _choose_columns(file: Table, table: IdentifyKeys) -> dict[str, str | int]:
     """The column of each signal: the one given, or else the one with the signal's name."""
     given, found = table.columns, {}
     for name in given:

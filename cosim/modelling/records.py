@@ -11,7 +11,7 @@ from cosim.errors import InputError
 from cosim.inputs.boundary import SURFACES, Signal
 from cosim.inputs.series import HOUR, constant
 from cosim.results.result import Result
-from cosim.schema.model import Identify
+from cosim.schema.model import IdentifyKeys
 
 # Besides the outdoor temperature, these enter a model wherever the data have them.
 USUAL_DRIVERS = ("temp_ground", *(f"irradiance_{surface}" for surface in SURFACES), "gains")
@@ -77,7 +77,7 @@ def of_run(
     return resample(columns, second - start, step or default_step(second - start), names[0])
 
 
-def of_stored_run(result: Result, table: Identify) -> Record:
+def of_stored_run(result: Result, table: IdentifyKeys) -> Record:
     """With the usual drivers that the run holds. It needs none of the experiment's files."""
     by_heat = "heat" in result.units and result.units.get("command") == "kW"
     names = [table.input or ("heat" if by_heat else "command"), "temp_outdoor"]

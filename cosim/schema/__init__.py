@@ -5,16 +5,24 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from cosim.clock import Clock, seconds_of
-from cosim.schema.base import Stamp, Table
-from cosim.schema.controller import RULES, Controller
-from cosim.schema.demand_response import DemandResponse
-from cosim.schema.emulator import Emulator, HeatPump
-from cosim.schema.inputs import Building, Comfort, Forecast, Household, Price, Pv, Weather
-from cosim.schema.load_shifting import LoadShifting
-from cosim.schema.model import Identify, Model, Validate
-from cosim.schema.outage import Grid, Outage, SolarHome
-from cosim.schema.self_consumption import HotWater, SelfConsumption, TwoZone
-from cosim.schema.studies import Compare, Reliability, Sizing
+from cosim.schema.base import Keys, Stamp
+from cosim.schema.controller import RULES, ControllerKeys
+from cosim.schema.demand_response import DemandResponseKeys
+from cosim.schema.emulator import EmulatorKeys, HeatPumpKeys
+from cosim.schema.inputs import (
+    BuildingKeys,
+    ComfortKeys,
+    ForecastKeys,
+    HouseholdKeys,
+    PriceKeys,
+    PvKeys,
+    WeatherKeys,
+)
+from cosim.schema.load_shifting import LoadShiftingKeys
+from cosim.schema.model import IdentifyKeys, ModelKeys, ValidationKeys
+from cosim.schema.outage import GridKeys, OutageKeys, SolarHomeKeys
+from cosim.schema.self_consumption import HotWaterKeys, SelfConsumptionKeys, TwoZoneKeys
+from cosim.schema.studies import CompareKeys, ReliabilityKeys, SizingKeys
 
 FORMAT_VERSION = 1
 MAX_HORIZON_STEPS = 480
@@ -33,13 +41,13 @@ STUDY_TABLES = (
 )
 
 
-class Period(Table):
+class PeriodKeys(Keys):
     start: Stamp = "01-01"
     days: float = Field(default=7, gt=0, le=7320)
     warmup_days: float = Field(default=2, ge=0, le=366)
 
 
-class Output(Table):
+class OutputKeys(Keys):
     plans: bool = True
 
 
@@ -50,36 +58,36 @@ def _steps(key: str, seconds: float, step: float, of: str) -> int:
     return round(count)
 
 
-class Experiment(Table):
+class Experiment(Keys):
     format_version: Literal[1] = 1
     name: str = Field(default="experiment", min_length=1, max_length=200)
     seed: int = Field(default=0, ge=0, lt=2**63)
-    period: Period = Period()
-    weather: Weather = Weather()
-    forecast: Forecast = Forecast()
-    building: Building = Building()
-    household: Household = Household()
-    comfort: Comfort = Comfort()
-    price: Price = Price()
-    heat_pump: HeatPump = HeatPump()
-    pv: Pv = Pv()
-    hot_water: HotWater = HotWater()
-    two_zone: TwoZone = TwoZone()
-    grid: Grid = Grid()
-    solar_home: SolarHome = SolarHome()
-    emulator: Emulator = Emulator()
-    controller: Controller = Controller()
-    model: Model = Model()
-    identify: Identify = Identify()
-    validation: Validate = Validate()
-    output: Output = Output()
-    compare: Compare = Compare()
-    sizing: Sizing = Sizing()
-    reliability: Reliability = Reliability()
-    self_consumption: SelfConsumption = SelfConsumption()
-    demand_response: DemandResponse = DemandResponse()
-    outage: Outage = Outage()
-    load_shifting: LoadShifting = LoadShifting()
+    period: PeriodKeys = PeriodKeys()
+    weather: WeatherKeys = WeatherKeys()
+    forecast: ForecastKeys = ForecastKeys()
+    building: BuildingKeys = BuildingKeys()
+    household: HouseholdKeys = HouseholdKeys()
+    comfort: ComfortKeys = ComfortKeys()
+    price: PriceKeys = PriceKeys()
+    heat_pump: HeatPumpKeys = HeatPumpKeys()
+    pv: PvKeys = PvKeys()
+    hot_water: HotWaterKeys = HotWaterKeys()
+    two_zone: TwoZoneKeys = TwoZoneKeys()
+    grid: GridKeys = GridKeys()
+    solar_home: SolarHomeKeys = SolarHomeKeys()
+    emulator: EmulatorKeys = EmulatorKeys()
+    controller: ControllerKeys = ControllerKeys()
+    model: ModelKeys = ModelKeys()
+    identify: IdentifyKeys = IdentifyKeys()
+    validation: ValidationKeys = ValidationKeys()
+    output: OutputKeys = OutputKeys()
+    compare: CompareKeys = CompareKeys()
+    sizing: SizingKeys = SizingKeys()
+    reliability: ReliabilityKeys = ReliabilityKeys()
+    self_consumption: SelfConsumptionKeys = SelfConsumptionKeys()
+    demand_response: DemandResponseKeys = DemandResponseKeys()
+    outage: OutageKeys = OutageKeys()
+    load_shifting: LoadShiftingKeys = LoadShiftingKeys()
 
     def stored(self) -> dict[str, Any]:
         """As results hold it, and as `load_experiment` takes it again."""

@@ -48,13 +48,13 @@ Samples = Annotated[list[Sample], Field(min_length=1)]
 Size = Annotated[float, Field(ge=0, le=1000)]
 
 
-class Table(BaseModel):
+class Keys(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True
     )
 
 
-class PlugIn(Table):
+class PlugInKeys(Keys):
     """`file` holds the module of a kind "module:Class", and `options` go to that class."""
 
     kind: str

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from cosim.schema.base import Table
+from cosim.schema.base import Keys
 
 
 def _url(text: str) -> str:
@@ -26,7 +26,7 @@ def _test_case(text: str) -> str:
     return text
 
 
-class Boptest(Table):
+class BoptestKeys(Keys):
     url: Annotated[str, AfterValidator(_url)] | None = None
     test_case: Annotated[str, AfterValidator(_test_case)] | None = None
     electricity_price: Literal["constant", "dynamic", "highly_dynamic"] = "constant"

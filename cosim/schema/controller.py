@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from cosim.schema.base import Confidence, PlugIn
-from cosim.schema.outage import OutageControl
-from cosim.schema.self_consumption import SelfConsumptionControl
+from cosim.schema.base import Confidence, PlugInKeys
+from cosim.schema.outage import OutageControlKeys
+from cosim.schema.self_consumption import SelfConsumptionControlKeys
 
 RULES = ("thermostat", "heating-curve", "greedy", "rbc", "rbc-r", "rbpsc-r")
 WITHOUT_CONFIDENCE = (
@@ -16,7 +16,7 @@ WITHOUT_CONFIDENCE = (
 )
 
 
-class Controller(PlugIn):
+class ControllerKeys(PlugInKeys):
     kind: str = "smpc-ap"
     confidence: Confidence = 0.99
     horizon_hours: float | None = Field(default=None, gt=0)
@@ -28,8 +28,8 @@ class Controller(PlugIn):
     slack_price: float | None = Field(default=None, gt=0, le=1e9)
     hysteresis_k: float = Field(default=1, ge=0, le=10)
     curve_shift_k: float = Field(default=0, ge=-20, le=20)
-    self_consumption: SelfConsumptionControl = SelfConsumptionControl()
-    outage: OutageControl = OutageControl()
+    self_consumption: SelfConsumptionControlKeys = SelfConsumptionControlKeys()
+    outage: OutageControlKeys = OutageControlKeys()
 
     def require_tree_fits(self, steps: int, step_hours: float) -> None:
         # Imported here, as only this kind should wait for the solver to load.

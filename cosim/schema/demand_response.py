@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
 from cosim.clock import seconds_of
-from cosim.schema.base import Table
-from cosim.schema.inputs import Building
+from cosim.schema.base import Keys
+from cosim.schema.inputs import BuildingKeys
 from cosim.schema.series import PowerFile, SeriesFile, Temperatures, profile
 
 MOST_DAYS = 365
@@ -29,10 +29,10 @@ def _gains(value: Any) -> Any:
 
 Gains = Annotated[Any, PlainValidator(_gains)]
 SystemPowers = Annotated[Any, profile(SystemPowerFile)]
-Dwelling = Annotated[Any, *Building.model_fields["dwelling"].metadata]
+Dwelling = Annotated[Any, *BuildingKeys.model_fields["dwelling"].metadata]
 
 
-class BuildingType(Table):
+class BuildingTypeKeys(Keys):
     """What it leaves out is as in [building], [household] and [comfort]."""
 
     dwelling: Dwelling | None = None
@@ -41,7 +41,7 @@ class BuildingType(Table):
     setpoint: Temperatures | None = None
 
 
-class Generator(Table):
+class GeneratorKeys(Keys):
     name: str = Field(min_length=1, max_length=40)
     capacity_mw: float | None = Field(default=None, gt=0, le=1e7)
     cost: float = Field(ge=-1e4, le=1e5)
@@ -49,7 +49,7 @@ class Generator(Table):
     reserve_cost: float = Field(ge=0, le=1e5)
 
 
-def _named_apart(generators: list[Generator]) -> list[Generator]:
+def _named_apart(generators: list[GeneratorKeys]) -> list[GeneratorKeys]:
     if len({generator.name for generator in generators}) < len(generators):
         raise ValueError("should each have a name of their own")
     return generators
@@ -80,21 +80,23 @@ def _sizes(value: Any) -> list[int]:
     return sorted({int(size) for size in sizes})
 
 
-class DemandResponse(Table):
+class DemandResponseKeys(Keys):
     """The default generators and uncertainty are those of Uytterhoeven (2022), chapter 9."""
 
     pumps: Annotated[Any, PlainValidator(_sizes)] = [9_000, 90_000, 900_000]
     emitters: list[Literal["radiator", "floor"]] = ["radiator", "floor"]
     days: Annotated[Any, PlainValidator(_days)] = 2
-    buildings: list[BuildingType] = Field(default=[], max_length=1000)
+    buildings: list[BuildingTypeKeys] = Field(default=[], max_length=1000)
     load: SystemPowers | None = None
     renewables: list[SystemPowerFile] = []
     load_std_mw: float = Field(default=1000 / 3, ge=0, le=1e6)
-    generators: Annotated[list[Generator], AfterValidator(_named_apart)] = Field(
+    generators: Annotated[list[GeneratorKeys], AfterValidator(_named_apart)] = Field(
         default=[
-            Generator(name="GEN1", capacity_mw=5000, cost=0, cost_slope=0.008, reserve_cost=6),
-            Generator(name="GEN2", capacity_mw=5000, cost=40, cost_slope=0.032, reserve_cost=36),
-            Generator(name="GEN3", cost=200, cost_slope=0.08, reserve_cost=120),
+            GeneratorKeys(name="GEN1", capacity_mw=5000, cost=0, cost_slope=0.008, reserve_cost=6),
+            GeneratorKeys(
+                name="GEN2", capacity_mw=5000, cost=40, cost_slope=0.032, reserve_cost=36
+            ),
+            GeneratorKeys(name="GEN3", cost=200, cost_slope=0.08, reserve_cost=120),
         ],
         min_length=1,
         max_length=200,

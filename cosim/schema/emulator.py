@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from cosim.errors import InputError
-from cosim.schema.base import File, PlugIn, Size, Table
-from cosim.schema.boptest import Boptest
+from cosim.schema.base import File, Keys, PlugInKeys, Size
+from cosim.schema.boptest import BoptestKeys
 
 
 def _dotted(table: Any) -> Any:
@@ -30,7 +30,7 @@ def _scalar(value: Any) -> Any:
     raise ValueError('should be a number, true, false or text; write an array as "x[1]" = ...')
 
 
-class HeatPump(Table):
+class HeatPumpKeys(Keys):
     size_kw: Size | None = None
     backup_kw: Size | None = None
     min_modulation: float = Field(default=0.3, gt=0, le=1)
@@ -38,7 +38,7 @@ class HeatPump(Table):
     parameter_per_kw: float | None = Field(default=None, gt=0)
 
 
-class Fmu(Table):
+class FmuKeys(Keys):
     name: str = Field(pattern=r"^[\w-]+$")
     path: File
     parameters: Annotated[
@@ -49,7 +49,7 @@ class Fmu(Table):
     weather: str | None = None
 
 
-class Wire(Table):
+class WireKeys(Keys):
     """What one of our signals is in the FMUs."""
 
     variable: Annotated[
@@ -76,26 +76,26 @@ _READ_BY = {
 }
 
 
-class Emulator(PlugIn):
+class EmulatorKeys(PlugInKeys):
     kind: str = "modelica"
     coupling_seconds: float | None = Field(default=None, ge=1)
     order: Literal["gauss-seidel", "jacobi"] = "gauss-seidel"
-    fmu: list[Fmu] = []
+    fmu: list[FmuKeys] = []
     signals: dict[
         str,
         Annotated[
-            Wire, BeforeValidator(lambda v: {"variable": v} if type(v) in (str, list) else v)
+            WireKeys, BeforeValidator(lambda v: {"variable": v} if type(v) in (str, list) else v)
         ],
     ] = {}
     connections: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
     backend: Literal["fmpy", "pyfmi"] = "fmpy"
     timeout_seconds: float = Field(default=120, gt=0, le=1e6)
     clock_offset_days: float | None = Field(default=None, ge=-36500, le=36500)
-    boptest: Boptest = Boptest()
+    boptest: BoptestKeys = BoptestKeys()
 
     def keys_of_other_kinds(self) -> dict[str, str]:
         """Those that are set and that this kind ignores, with the kinds that read each."""
-        default = Emulator()
+        default = EmulatorKeys()
         return {
             f"emulator.{key}": " or ".join(f'"{kind}"' for kind in kinds)
             for key, kinds in _READ_BY.items()

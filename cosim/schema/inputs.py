@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from cosim.schema.base import File, Sample, Table
+from cosim.schema.base import File, Keys, Sample
 from cosim.schema.series import Column, Powers, Prices, PvFile, Reading, Temperatures, profile
 
 DWELLING_NAMES = (
@@ -23,7 +23,7 @@ KNOWN_NAMES = ("malisani-a", "malisani-b")
 Measure = Literal["roof", "windows", "walls", "ventilation"]
 
 
-class Weather(Reading):
+class WeatherKeys(Reading):
     file: File | None = None
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
@@ -40,7 +40,7 @@ def _pattern(text: str) -> str:
     return text
 
 
-class Recorded(Reading):
+class RecordedKeys(Reading):
     """Columns of observations, and of the forecasts issued at each row's time."""
 
     file: File
@@ -51,13 +51,13 @@ class Recorded(Reading):
     replay: bool = False
 
 
-class Forecast(Table):
+class ForecastKeys(Keys):
     level: Literal["perfect", "low", "medium", "high"] = "medium"
     uncertain_gains: bool = True
-    recorded: Recorded | None = None
+    recorded: RecordedKeys | None = None
 
 
-class Spread(Table):
+class SpreadKeys(Keys):
     """A log-normal distribution."""
 
     mean: float = Field(gt=0)
@@ -65,8 +65,10 @@ class Spread(Table):
 
 
 def _spread(high: float) -> PlainValidator:
-    def check(value: Any) -> Spread:
-        spread = Spread.model_validate({"mean": value} if type(value) in (int, float) else value)
+    def check(value: Any) -> SpreadKeys:
+        spread = SpreadKeys.model_validate(
+            {"mean": value} if type(value) in (int, float) else value
+        )
         if spread.mean > high:
             raise ValueError(f"should have a mean of at most {high:g}")
         return spread
@@ -84,7 +86,7 @@ UValue = Annotated[Any, _spread(7)]
 Extent = Annotated[float, Field(ge=1, le=1e5)]
 
 
-class OwnDwelling(Table):
+class OwnDwellingKeys(Keys):
     floor_area: Extent
     volume: Extent
     ground_area: Extent
@@ -98,22 +100,22 @@ class OwnDwelling(Table):
     window_ratio: Annotated[Any, _spread(0.9)] = 0.25
 
 
-def _dwelling(value: Any) -> str | OwnDwelling:
-    if isinstance(value, dict | OwnDwelling):
-        return OwnDwelling.model_validate(value)
+def _dwelling(value: Any) -> str | OwnDwellingKeys:
+    if isinstance(value, dict | OwnDwellingKeys):
+        return OwnDwellingKeys.model_validate(value)
     if value not in (names := DWELLING_NAMES + KNOWN_NAMES):
         raise ValueError(f"should be one of {', '.join(names)}, or a table of your own")
     return value
 
 
-class SampleTable(Table):
+class SampleTableKeys(Keys):
     file: File
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
 
 
-class Building(Table):
+class BuildingKeys(Keys):
     dwelling: Annotated[Any, PlainValidator(_dwelling)] = "T_S_O"
     emitter: Literal["radiator", "floor"] = "radiator"
     renovation: list[Measure] = []
@@ -121,27 +123,27 @@ class Building(Table):
     sample: Sample = "reference"
     samples: int = Field(default=100, ge=1, le=10_000)
     sample_seed: int = Field(default=0, ge=0, lt=2**63)
-    sample_table: SampleTable | None = None
+    sample_table: SampleTableKeys | None = None
     max_demand_kw: float | None = Field(default=None, gt=0)
     temp_start: float | None = Field(default=None, ge=-20, le=40)
 
 
-class Household(Table):
+class HouseholdKeys(Keys):
     occupants: int = Field(default=3, ge=0, le=50)
     gains: Powers | None = None
 
 
-class Comfort(Table):
+class ComfortKeys(Keys):
     min: Temperatures = {"07:00": 20, "23:00": 16}
     max: Temperatures = 24
 
 
-class Price(Table):
+class PriceKeys(Keys):
     tariff: Prices = 0.3
     feed_in: Prices = 0
 
 
-class Pv(Table):
+class PvKeys(Keys):
     size_kwp: float | None = Field(default=None, ge=0, le=1000)
     tilt: float = Field(default=35, ge=0, le=90)
     azimuth: float = Field(default=180, ge=0, le=360)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from cosim.clock import seconds_of
-from cosim.schema.base import Stamp, Table
+from cosim.schema.base import Keys, Stamp
 from cosim.schema.series import Temperatures
 
 
@@ -37,7 +37,7 @@ TimeOfDay = Annotated[str, AfterValidator(_clock)]
 Rating = Annotated[float, Field(ge=0.01, le=1000)]
 
 
-class LoadShifting(Table):
+class LoadShiftingKeys(Keys):
     question: Literal["cut", "night", "battery", "tank"] = "cut"
     cut_start: TimeOfDay = "17:00"
     day: Annotated[list[TimeOfDay], AfterValidator(_day)] = ["06:00", "22:00"]

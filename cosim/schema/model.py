@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from cosim.schema.base import Table
+from cosim.schema.base import Keys
 from cosim.schema.series import Column, Reading
 
 SOURCES = ("physics", "identify", "linearise")
@@ -21,14 +21,14 @@ def _source(value: Any) -> str | Path:
     return Path(value)
 
 
-class Model(Table):
+class ModelKeys(Keys):
     source: Annotated[Any, PlainValidator(_source)] = "physics"
     learn: bool = False
     max_error_k: float = Field(default=0.1, ge=1e-4, le=100)
     max_order: int = Field(default=10, ge=1, le=30)
 
 
-class Identify(Reading):
+class IdentifyKeys(Reading):
     method: Literal["grey-box", "arx", "two-scale-global", "two-scale-separated"] = "grey-box"
     order: int | None = Field(default=None, ge=1, le=5)
     held_out: float = Field(default=0.25, ge=0.1, le=0.5)
@@ -50,6 +50,6 @@ class Identify(Reading):
         return self
 
 
-class Validate(Table):
+class ValidationKeys(Keys):
     hours: int = Field(default=60, ge=1, le=120)
     band: float = Field(default=0.95, ge=0.5, lt=1)

@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from cosim.schema.base import Kinds, Size, Stamp, Table
+from cosim.schema.base import Keys, Kinds, Size, Stamp
 from cosim.schema.series import Powers, SeriesFile, profile
 
 Money = Annotated[float, Field(ge=0, le=1e9)]
 Hours = Annotated[float, Field(gt=0, le=1e18)]
 
 
-class Spell(Table):
+class SpellKeys(Keys):
     """One outage, from a `day` of the period (the first is 1) or from a date."""
 
     day: float | None = Field(default=None, ge=1, le=1e4)
@@ -25,10 +25,10 @@ class Spell(Table):
         return self
 
 
-_CALENDAR = TypeAdapter(list[Spell])
+_CALENDAR = TypeAdapter(list[SpellKeys])
 
 
-def _outages(value: Any) -> str | list[Spell]:
+def _outages(value: Any) -> str | list[SpellKeys]:
     if isinstance(value, list):
         return _CALENDAR.validate_python(value)
     if value != "markov":
@@ -36,7 +36,7 @@ def _outages(value: Any) -> str | list[Spell]:
     return value
 
 
-class Grid(Table):
+class GridKeys(Keys):
     limit_kw: Size = 3
     outages: Annotated[Any, PlainValidator(_outages)] = []
     planned: bool = False
@@ -59,7 +59,7 @@ class Battery(NamedTuple):
     start_kwh: float
 
 
-class SolarHome(Table):
+class SolarHomeKeys(Keys):
     preset: Literal["thesis", "paper"] = "thesis"
     battery_kwh: Size | None = None
     battery_min_kwh: Size | None = None
@@ -84,7 +84,7 @@ class SolarHome(Table):
         return default if self.curtail_price is None else self.curtail_price
 
 
-class OutageControl(Table):
+class OutageControlKeys(Keys):
     reserve_share: float = Field(default=0.2, ge=0, le=1)
     risk_price: Money | None = None
     robust_horizon_hours: Hours | None = None
@@ -92,7 +92,7 @@ class OutageControl(Table):
     joint: bool = False
 
 
-class Outage(Table):
+class OutageKeys(Keys):
     protocol: Literal["calendar", "penalty", "monte-carlo", "sizing", "heated-house"] = "calendar"
     controllers: Kinds | None = None
     risk_prices: list[Money] = Field(default=[1, 10, 100, 1000], min_length=1)

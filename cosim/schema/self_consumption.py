@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from cosim.schema.base import Table
+from cosim.schema.base import Keys
 from cosim.schema.series import SeriesFile, Temperatures, profile
 
 
@@ -14,24 +14,24 @@ class FlowFile(SeriesFile):
     wanted, low, high = "l/min", 0, 100
 
 
-class TwoZone(Table):
+class TwoZoneKeys(Keys):
     comfort_min_night: Temperatures = {"22:00": 18, "07:00": 16}
     cooling: bool = False
 
 
-class HotWater(Table):
+class HotWaterKeys(Keys):
     volume_l: float = Field(default=300, ge=10, le=10_000)
     loss_w_per_k: float = Field(default=1.53, ge=0, le=50)
     draws: Annotated[Any, profile(FlowFile)] | None = None
 
 
-class SelfConsumptionControl(Table):
+class SelfConsumptionControlKeys(Keys):
     replan_hours: float | None = Field(default=None, gt=0, le=1e6)
     tie_break: Literal["least", "most"] = "least"
     foresight: bool = False
 
 
-class SelfConsumption(Table):
+class SelfConsumptionKeys(Keys):
     panels: list[Annotated[int, Field(ge=0, le=1000)]] = Field(
         default=[0, 5, 10, 15, 20], min_length=1
     )

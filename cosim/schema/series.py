@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PlainValidator
 
-from cosim.schema.base import File, Table
+from cosim.schema.base import File, Keys
 
 
 def _column(value: Any) -> str | int:
@@ -18,7 +18,7 @@ def _column(value: Any) -> str | int:
 Column = Annotated[Any, PlainValidator(_column)]
 
 
-class Reading(Table):
+class Reading(Keys):
     """What settles how a file is read, where the file itself does not."""
 
     encoding: str | None = None

@@ -2,16 +2,16 @@
 
 from pydantic import Field
 
-from cosim.schema.base import SEVEN_HOUSES, Confidence, Confidences, Kinds, Samples, Size, Table
+from cosim.schema.base import SEVEN_HOUSES, Confidence, Confidences, Keys, Kinds, Samples, Size
 
 
-class Compare(Table):
+class CompareKeys(Keys):
     controllers: Kinds = ["pb", "dmpc", "smpc-a", "smpc-ap"]
     confidences: Confidences = [0.6, 0.8, 0.9, 0.95, 0.99, 0.999]
     houses: Samples = list(SEVEN_HOUSES)
 
 
-class Sizing(Table):
+class SizingKeys(Keys):
     controllers: Kinds = ["dmpc", "smpc-a", "smpc-ap"]
     sizes_kw: list[Size] = Field(default=[5, 7, 9, 11, 13, 15], min_length=1)
     resolution_kw: float = Field(default=0.25, ge=0.001)
@@ -28,7 +28,7 @@ class Sizing(Table):
     interest: float = Field(default=0.03, ge=0, le=1)
 
 
-class Reliability(Table):
+class ReliabilityKeys(Keys):
     controllers: Kinds = ["dmpc", "smpc-a", "smpc-ap"]
     confidences: Confidences = [0.8, 0.9, 0.99]
     houses: int = Field(default=20, ge=1)

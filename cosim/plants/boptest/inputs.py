@@ -15,7 +15,7 @@ from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast_errors import LEVELS
 from cosim.inputs.series import DAY, HOUR, YEAR, Series, constant
-from cosim.schema.boptest import Boptest
+from cosim.schema.boptest import BoptestKeys
 from emulators.base import nearest
 from emulators.boptest_client import Client
 
@@ -78,7 +78,7 @@ class Survey:
 _recent: dict[tuple, tuple[float, Survey]] = {}
 
 
-def survey(client: Client, test_case: str, table: Boptest) -> Survey:
+def survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
     key = client.url, test_case, table.zone, table.electricity_price
     if key not in _recent or time.monotonic() - _recent[key][0] > SURVEY_LIFETIME:
         _recent.clear()
@@ -87,7 +87,7 @@ def survey(client: Client, test_case: str, table: Boptest) -> Survey:
     return _recent[key][1]
 
 
-def _survey(client: Client, test_case: str, table: Boptest) -> Survey:
+def _survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
     """In a test of its own. Were it kept, the run that identifies a model could find no worker."""
     with closing(client):
         client.select(test_case)

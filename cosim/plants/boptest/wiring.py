@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from cosim.errors import InputError
 from cosim.plants.boptest.inputs import Survey
 from cosim.plants.house import STANDARD_UNITS
-from cosim.schema.emulator import Emulator, Wire
+from cosim.schema.emulator import EmulatorKeys, WireKeys
 from emulators import units
 from emulators.base import Variable, nearest
 from emulators.boptest import Link
 
 
-def command_range(wire: Wire, survey: Survey) -> tuple[float, float]:
+def command_range(wire: WireKeys, survey: Survey) -> tuple[float, float]:
     """In the unit of its points."""
     key = "emulator.signals.command"
     lows, highs = zip(*(_limits(key, point, survey) for point in wire.variable), strict=True)
@@ -27,7 +27,7 @@ def command_range(wire: Wire, survey: Survey) -> tuple[float, float]:
     return low, high
 
 
-def links(table: Emulator, survey: Survey) -> tuple[dict[str, Link], dict[str, Link]]:
+def links(table: EmulatorKeys, survey: Survey) -> tuple[dict[str, Link], dict[str, Link]]:
     """The emulator's inputs and outputs."""
     inputs, outputs = {}, {}
     for name, wire in table.signals.items():
@@ -58,7 +58,7 @@ def _limits(key: str, point: str, survey: Survey) -> tuple[float, float]:
     return -math.inf if least is None else float(least), math.inf if most is None else float(most)
 
 
-def _input(key: str, name: str, wire: Wire, survey: Survey) -> Link:
+def _input(key: str, name: str, wire: WireKeys, survey: Survey) -> Link:
     for point in wire.variable:
         _limits(key, point, survey)
     own = _units(key, wire, [survey.inputs[point].get("Unit") for point in wire.variable])
@@ -66,7 +66,7 @@ def _input(key: str, name: str, wire: Wire, survey: Survey) -> Link:
     return Link(Variable(unit), {p: _conversion(key, p, unit, u) for p, u in own.items()})
 
 
-def _output(key: str, name: str, wire: Wire, survey: Survey) -> Link:
+def _output(key: str, name: str, wire: WireKeys, survey: Survey) -> Link:
     known = survey.measurements
     for point in wire.variable:
         if point not in known:
@@ -83,7 +83,7 @@ def _output(key: str, name: str, wire: Wire, survey: Survey) -> Link:
     return Link(Variable(unit, mean=unit == "kW"), points)
 
 
-def _units(key: str, wire: Wire, declared: Sequence[str | None]) -> dict[str, str | None]:
+def _units(key: str, wire: WireKeys, declared: Sequence[str | None]) -> dict[str, str | None]:
     found = {point: unit or wire.unit for point, unit in zip(wire.variable, declared, strict=True)}
     for point, unit in found.items():
         if wire.unit and _conversion(key, point, unit, wire.unit) != (1, 0):

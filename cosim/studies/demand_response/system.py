@@ -16,7 +16,7 @@ from cosim.inputs.grid import reach, year_shift
 from cosim.inputs.series import DAY, HOUR, YEAR, Series
 from cosim.inputs.weather import Weather
 from cosim.scenario import Scenario
-from cosim.schema.demand_response import DemandResponse
+from cosim.schema.demand_response import DemandResponseKeys
 from cosim.studies.design_days import HEATING_LIMIT
 
 TABLE = "demand_response"
@@ -89,7 +89,7 @@ def residual_load(terms: Mapping[str, Series], start: float, hours: int) -> np.n
 
 
 def market_of(
-    table: DemandResponse, terms: Mapping[str, Series], start: float, hours: int
+    table: DemandResponseKeys, terms: Mapping[str, Series], start: float, hours: int
 ) -> Market:
     """Refused unless it can clear with no heat pumps. They can always stay off, so then it can."""
     load = residual_load(terms, start, hours)

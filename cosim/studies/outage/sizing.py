@@ -6,7 +6,7 @@ from controllers.outage.rules import battery_power
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import HOUR
 from cosim.scenario import DEFAULT_PV_KWP, Scenario, scenario_of
-from cosim.schema.outage import Outage
+from cosim.schema.outage import OutageKeys
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings, Table
 from cosim.studies.outage.common import scores
@@ -45,7 +45,7 @@ def screen(
 
 
 def _row(
-    table: Outage, days: float, battery: float, pv: float, kwh: float, bill: float
+    table: OutageKeys, days: float, battery: float, pv: float, kwh: float, bill: float
 ) -> dict[str, float]:
     investment = table.cost_per_kwh * battery + table.cost_per_kwp * pv
     total = investment + table.lifetime_years * 365 * bill / days

@@ -9,7 +9,7 @@ from controllers.models import rc
 from controllers.models.state_space import Model, discretise
 from controllers.mpc.receding import Dmpc, SmpcA, SmpcAp
 from controllers.mpc.solvers import Solver
-from cosim.schema.controller import Controller
+from cosim.schema.controller import ControllerKeys
 
 K = 12
 LINKS = [("temp_air", "wall", 1.0), ("wall", "temp_outdoor", 0.25)]
@@ -36,7 +36,7 @@ class Given(dict, Forecast):
 
 
 def controller(kind, model=MODEL, span=(0, 10), **settings):
-    return kind(Context(1.0, K, span, Controller(**settings).model_dump(), lambda: model))
+    return kind(Context(1.0, K, span, ControllerKeys(**settings).model_dump(), lambda: model))
 
 
 def observe(air=20.0, wall=16.0, **signals):

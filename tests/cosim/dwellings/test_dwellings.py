@@ -12,7 +12,7 @@ from cosim.dwellings.given import houses_of
 from cosim.dwellings.house import House, fmu_parameters, nominal_demand, zone
 from cosim.dwellings.population import population, sample_envelopes
 from cosim.schema.base import SEVEN_HOUSES
-from cosim.schema.inputs import Building
+from cosim.schema.inputs import BuildingKeys
 
 TERRACE = DWELLINGS["T_S_O"]
 ENVELOPE = Envelope(1.2, 0.8, 1.5, 2.9, 0.25)
@@ -88,7 +88,7 @@ def test_the_fmu_gets_the_sample_that_the_rc_model_gets():
 
 
 def house_of(**keys):
-    found = houses_of(Building(**keys))[0]
+    found = houses_of(BuildingKeys(**keys))[0]
     return found.houses[found.index(keys.get("sample", "reference"))]
 
 

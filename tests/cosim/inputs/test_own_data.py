@@ -12,7 +12,7 @@ from controllers.models.uncertainty import autoregressive_root
 from cosim.dwellings.given import read_envelopes
 from cosim.experiment.load import load_experiment
 from cosim.scenario import Scenario
-from cosim.schema.inputs import SampleTable
+from cosim.schema.inputs import SampleTableKeys
 
 SITE = {"latitude": 51, "longitude": 4, "utc_offset": 1}
 QUICK = {
@@ -124,7 +124,7 @@ def test_a_listed_house_with_a_bad_value_is_never_skipped(tmp_path, row, cell):
     lines[row - 1] = f"{cell},1,1,2,0.2"
     (tmp_path / "h.csv").write_text("\n".join(lines))
     with pytest.raises(cosim.InputError, match=f"row {row}"):
-        read_envelopes(SampleTable(file=tmp_path / "h.csv"))
+        read_envelopes(SampleTableKeys(file=tmp_path / "h.csv"))
 
 
 @pytest.mark.parametrize("issues", [6, 3000])

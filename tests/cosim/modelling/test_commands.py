@@ -10,7 +10,7 @@ import cosim
 from cosim.experiment.load import load_experiment
 from cosim.modelling.measurements import read_measurements
 from cosim.report.validation import _models
-from cosim.schema.model import Identify
+from cosim.schema.model import IdentifyKeys
 from cosim.studies import findings
 from cosim.studies.validation.validate import rivals, validate
 
@@ -177,7 +177,7 @@ def test_measurements_become_hourly_instants_and_means(table, tmp_path, stamp_at
         tmp_path / "data.csv", index=False
     )
     units = {"heat": "W", "temp_air": "degF"}
-    keys = Identify(columns={"heat": "Q"}, units=units, stamp_at=stamp_at)
+    keys = IdentifyKeys(columns={"heat": "Q"}, units=units, stamp_at=stamp_at)
     record, notes = read_measurements(tmp_path / "data.csv", keys)
     first = 4 - (stamp_at == "end")  # the row at which the record's second step starts
     assert record.temp_air[1] == pytest.approx(table.temp_air[first])

@@ -12,7 +12,7 @@ from cosim.clock import Clock, seconds_of
 from cosim.experiment.load import load_experiment
 from cosim.inputs import outages
 from cosim.scenario import scenario_of
-from cosim.schema.outage import Spell
+from cosim.schema.outage import SpellKeys
 
 # 1 kW without sun, and a grid that is down from 12:00 to 20:00
 DARK_DAY = {
@@ -166,10 +166,10 @@ def test_a_controller_is_told_the_future_only_of_planned_outages():
 def test_dates_cross_the_years_end_and_snap_outwards():
     clock = Clock(seconds_of("12-31"), 24, 48, 3600, 3600)
     spells = [
-        Spell(start="12-29 23:00", hours=3),
-        Spell(start="01-01 05:30", hours=1),
-        Spell(day=1.25, hours=2),
-        Spell(start="06-01", hours=5),
+        SpellKeys(start="12-29 23:00", hours=3),
+        SpellKeys(start="01-01 05:30", hours=1),
+        SpellKeys(day=1.25, hours=2),
+        SpellKeys(start="06-01", hours=5),
     ]
     down, notes = outages.calendar(spells, clock)
     assert list(np.flatnonzero(down)) == [0, 1, 30, 31, 53, 54]
