@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
 
 
@@ -68,7 +69,9 @@ class Command:
 
     `delivered` names the signal that measures what came of it, in the same unit, and `heats` the
     zones that it serves. `default` is what the plant takes if a decision leaves the command out:
-    NaN hands it to the plant's own control, and None means that it must be given.
+    NaN hands it to the plant's own control, and None means that it must be given. `kind` is "heat",
+    "modulation", "on-off", "flow-temperature" or "setpoint". `cools` marks one that drives a
+    cooler; a command of heat needs only a negative `low` for that.
     """
 
     name: str
@@ -78,6 +81,8 @@ class Command:
     delivered: str | None = None
     heats: tuple[str, ...] = ()
     default: float | None = None
+    kind: str = "heat"
+    cools: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,8 @@ class Context:
     `settings` is the experiment's [controller] table, and `command_range` the command's rated
     span. `model()` gives the controller's model, which may be costly to make. `ratings` are what
     the plant's data sheets say, such as a tank's or a battery's size. `layout` names the plant's
-    zones and commands.
+    zones and commands. `heat_pump` is the controller's own map of the unit as it is installed, and
+    `temp_supply` the design flow temperature in °C; both are None where they are not known.
     """
 
     step_hours: float
@@ -120,4 +126,6 @@ class Context:
     settings: Mapping[str, Any]
     model: Callable[[], Model]
     ratings: Mapping[str, float] = field(default_factory=dict)
+    heat_pump: HeatPumpMap | None = None
+    temp_supply: float | None = None
     layout: Layout = field(default_factory=Layout)

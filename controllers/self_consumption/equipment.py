@@ -1,11 +1,12 @@
 """The heat pump, backup heater and tank of Uytterhoeven (2022), chapter 8. Units: °C, kW, kWh."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from controllers.models import heat_pump
+from controllers.models.heat_pump import ALTHERMA, ALTHERMA_COOLING, HeatPumpMap, ScaledMap, sized
 
 SUPPLY_FLOOR, SUPPLY_COOLING, SUPPLY_TANK = 35.0, 18.0, 55.0
 # Outdoor temperatures above which the floors are not heated, and below which they are not cooled.
@@ -22,7 +23,10 @@ def hot_water_heat(litres_per_minute: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Equipment:
-    """`size_kw` is the heat pump's heat for the floors at the design temperature."""
+    """`size_kw` is the heat pump's heat for the floors at the design temperature.
+
+    `heating_map` is scaled to that size. Cooling is that of an Altherma of the same size.
+    """
 
     size_kw: float
     backup_kw: float
@@ -30,28 +34,31 @@ class Equipment:
     tank_loss_kw_per_k: float
     cooling: float
     """1 if the heat pump may cool, else 0."""
+    heating_map: InitVar[HeatPumpMap] = ALTHERMA
+
+    def __post_init__(self, heating_map: HeatPumpMap) -> None:
+        vars(self).update(heating_map=heating_map)
+
+    def ratings(self) -> dict[str, float]:
+        """All but the map."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "heating_map"}
+
+    @cached_property
+    def _duties(self) -> tuple[tuple[HeatPumpMap, float], ...]:
+        """The map and the supply temperature of heating, cooling and hot water."""
+        heating = sized(vars(self)["heating_map"], self.size_kw, SUPPLY_FLOOR)
+        cooling = ScaledMap(ALTHERMA_COOLING, sized(ALTHERMA, self.size_kw, SUPPLY_FLOOR).scale)
+        return (heating, SUPPLY_FLOOR), (cooling, SUPPLY_COOLING), (heating, SUPPLY_TANK)
 
     def cop(self, temp_outdoor: np.ndarray) -> np.ndarray:
         """Columns for heating, cooling and hot water."""
-        return np.column_stack(
-            [
-                heat_pump.cop(temp_outdoor, SUPPLY_FLOOR),
-                heat_pump.cooling_cop(temp_outdoor, SUPPLY_COOLING),
-                heat_pump.cop(temp_outdoor, SUPPLY_TANK),
-            ]
-        )
+        return np.column_stack([pump.cop(temp_outdoor, supply) for pump, supply in self._duties])
 
     def input_limit(self, temp_outdoor: np.ndarray) -> np.ndarray:
         """The greatest electric input for each of these. The largest also limits their sum."""
-        scale = self.size_kw / heat_pump.full_load_heat(heat_pump.DESIGN_OUTDOOR, SUPPLY_FLOOR)
-        heats, cools = self.seasons(temp_outdoor)
-        return scale * np.column_stack(
-            [
-                heats * heat_pump.full_load_input(temp_outdoor, SUPPLY_FLOOR),
-                cools * heat_pump.cooling_input(temp_outdoor, SUPPLY_COOLING),
-                heat_pump.full_load_input(temp_outdoor, SUPPLY_TANK),
-            ]
-        )
+        heat = [pump.capacity(temp_outdoor, supply) for pump, supply in self._duties]
+        allowed = np.column_stack(np.broadcast_arrays(*self.seasons(temp_outdoor), True))
+        return np.where(allowed, np.column_stack(heat) / self.cop(temp_outdoor), 0.0)
 
     def seasons(self, temp_outdoor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """When the floors may be heated, and when they may be cooled: never both."""

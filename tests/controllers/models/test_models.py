@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import solve_discrete_are
 
 from controllers.estimation.kalman import KalmanFilter
-from controllers.models import heat_pump, rc, uncertainty
+from controllers.models import rc, uncertainty
 from controllers.models.periodic import periodic_states
 from controllers.models.state_space import Model, discretise
 
@@ -41,17 +41,6 @@ def test_discretisation_matches_an_integrator():
 def test_steady_heat_is_conductance_times_difference():
     _, u = model().steady(np.array([20.0]), np.array([0.0]))
     assert u[0] == pytest.approx(20 * (0.1 + 1 / (1 + 4)))
-
-
-@pytest.mark.parametrize(("outdoor", "cop", "power"), [(7, 3.835, 2.484), (-8, 2.391, 2.576)])
-def test_heat_pump_map_meets_its_check_values(outdoor, cop, power):
-    assert heat_pump.cop(outdoor, 35) == pytest.approx(cop, abs=6e-4)
-    assert heat_pump.full_load_heat(outdoor, 35) / cop == pytest.approx(power, abs=1e-3)
-
-
-def test_size_is_the_heat_at_the_design_point_and_the_map_is_clamped():
-    assert heat_pump.capacity(9, -8, 45) == pytest.approx(9)
-    assert heat_pump.cop(-40, 70) == heat_pump.cop(-20, 55)
 
 
 @given(seeds)

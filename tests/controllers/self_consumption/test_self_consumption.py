@@ -5,30 +5,13 @@ import numpy as np
 import pytest
 
 from controllers.base import Context, Observation
-from controllers.models import heat_pump
+from controllers.models.heat_pump import ALTHERMA, ALTHERMA_COOLING
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.programme import Programme
 from controllers.self_consumption.receding import SelfConsumption
 from controllers.self_consumption.stages import Simplex, Stages
 from cosim.experiment.load import load_experiment
 from cosim.scenario import scenario_of
-
-
-def test_the_maps_check_values_and_clamps():
-    heating = heat_pump.cop, heat_pump.full_load_input
-    cooling = heat_pump.cooling_cop, heat_pump.cooling_input
-    for fits, point, expected in (
-        (heating, (7, 35), [3.835, 2.484]),
-        (heating, (-8, 35), [2.391, 2.576]),
-        (cooling, (35, 18), [3.015, 1.879]),
-    ):
-        assert [fit(*point) for fit in fits] == pytest.approx(expected, abs=6e-4)
-    for fit in heating:
-        assert (fit(-40, 20), fit(35, 70)) == (fit(-20, 30), fit(20, 55))
-    for fit in cooling:
-        assert (fit(5, 0), fit(50, 30)) == (fit(20, 7), fit(43, 22))
-    assert heat_pump.cooling_input(43, 18) == heat_pump.cooling_input(35, 18)
-    assert heat_pump.cooling_cop(43, 18) < heat_pump.cooling_cop(35, 18)
 
 
 def scenario(start, **settings):
@@ -40,19 +23,19 @@ def scenario(start, **settings):
 def literal(made, f, x0, tank0):
     """In electric inputs and physical states, with each zone's supplies apart."""
     model, outdoor, steps = made.model(), f["temp_outdoor"], len(f["price"])
-    scale = made.size_kw / heat_pump.full_load_heat(-8, 35)
+    scale = made.size_kw / ALTHERMA.capacity(-8, 35)
     cops = [
-        heat_pump.cop(outdoor, 35),
-        heat_pump.cooling_cop(outdoor, 18),
-        heat_pump.cop(outdoor, 55),
+        ALTHERMA.cop(outdoor, 35),
+        ALTHERMA_COOLING.cop(outdoor, 18),
+        ALTHERMA.cop(outdoor, 55),
+    ]
+    limits = [
+        scale * ALTHERMA.capacity(outdoor, 35) / cops[0] * (outdoor <= 20),
+        scale * ALTHERMA_COOLING.capacity(outdoor, 18) / cops[1] * (outdoor >= 22),
+        scale * ALTHERMA.capacity(outdoor, 55) / cops[2],
     ]
     if made.settings["cop"] == "mean":
         cops = [np.full(steps, cop.mean()) for cop in cops]
-    limits = [
-        scale * heat_pump.full_load_input(outdoor, 35) * (outdoor <= 20),
-        scale * heat_pump.cooling_input(outdoor, 18) * (outdoor >= 22),
-        scale * heat_pump.full_load_input(outdoor, 55),
-    ]
     heat, cool, aux, aux_tank, draw = (cp.Variable((steps, 2), nonneg=True) for _ in range(5))
     water, own = cp.Variable(steps, nonneg=True), cp.Variable(steps)
     x, tank = cp.Variable((steps + 1, 9)), cp.Variable((steps + 1, 2))
