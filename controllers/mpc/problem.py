@@ -4,10 +4,9 @@ The formulation follows Uytterhoeven (2022), Optimal Operation of Thermostatical
 Loads in Residential Buildings under Uncertainty, PhD thesis, KU Leuven.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.arrays import finite, floats, require
 
 Array = NDArray[np.float64]
-Status = Literal["optimal", "inaccurate"]
 
 
 class SolveError(RuntimeError):
@@ -178,12 +176,14 @@ class Plan:
     reserve: Array
     """r. It exceeds u_std only where a negative reserve price pays for that."""
     slack: Array
-    status: Status
-    """Is "inaccurate" if the solver stalled, with a plan that passes only its looser checks."""
+    status: str
+    """Is "optimal", or "inaccurate" if the solver stalled and passes only its looser checks."""
     iterations: int
     setup_s: float
     solve_s: float
     make_policy: Callable[[], Policy] = field(repr=False)
+    record: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    """What else a planner wants stored with the plan, by name."""
 
     @cached_property
     def policy(self) -> Policy:

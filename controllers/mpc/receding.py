@@ -1,143 +1,131 @@
-"""Receding-horizon controllers: estimate the state, solve, apply the first step."""
+"""Receding-horizon control: estimate the state, plan, apply the first step."""
 
-from collections.abc import Mapping
-from statistics import NormalDist
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from controllers.base import Context, Decision, Forecast, Observation
-from controllers.estimation.learning import LearningFilter, filter_for
+from controllers.estimation.estimator import Belief, Estimator, KalmanEstimator
+from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError
 from controllers.mpc.solvers import Solver
+from controllers.mpc.terms import (
+    ForecastHedge,
+    Hedge,
+    LinearObjective,
+    Objective,
+    from_lower_limit,
+    hedge_model,
+)
 
-# The probability with which the feedback stays within the heat pump's limits.
-INPUT_CONFIDENCE = 0.999
-# The default price of one K·h of discomfort, in multiples of the dearest kWh of heat.
-SLACK_FACTOR = 1000.0
 # After a failed solve, the last plan is followed until it is this old, in hours.
 PLAN_LIFETIME = 3.0
 
 
 class Planner(Protocol):
-    """A subclass of `Dmpc` may put its own in place of the solver."""
+    def solve(self, problem: ChanceProblem, forecast: Forecast) -> Plan:
+        """Plan one step after the last, or raise SolveError. The problem is from `forecast`."""
 
-    def solve(self, problem: ChanceProblem) -> Plan: ...
+    def reset(self) -> None:
+        """Forget every earlier problem."""
 
-    def reset(self) -> None: ...
 
+class Mpc:
+    """Model predictive control, from parts. With none given it is deterministic MPC.
 
-class Dmpc:
-    """Deterministic MPC: takes its model and its forecast at their word."""
+    Args:
+        context: What any controller is built from.
+        estimator: Gives the model and its state. By default a Kalman filter of `context.model()`.
+        planner: Solves each step's problem. By default the solver that `controller.solver` names.
+        objective: Gives the costs. By default linear ones, as `controller.objective` says.
+        hedges: Each in turn adds errors or margins to the problem.
+        heat_pump: A map to plan with, at `context.temp_supply`, for one command of heat in kW. Its
+            COP replaces the forecast's, and its capacity caps the forecast's `command_max`. By
+            default both forecasts stand, which the plant works out from `context.heat_pump`.
+    """
 
-    hedges_forecast = False
-    hedges_model = False
-
-    def __init__(self, context: Context) -> None:
-        self._filter = filter_for(context.model())
-        self._settings = context.settings
+    def __init__(
+        self,
+        context: Context,
+        *,
+        estimator: Estimator | None = None,
+        planner: Planner | None = None,
+        objective: Objective | None = None,
+        hedges: Sequence[Hedge] = (),
+        heat_pump: HeatPumpMap | None = None,
+    ) -> None:
+        if heat_pump and context.temp_supply is None:
+            raise ValueError("This plant states no supply temperature; leave heat_pump out.")
+        self._estimator = estimator or KalmanEstimator(context.model())
+        self._planner = planner or Solver(context.settings["solver"], uncertain=False)
+        self._objective, self._hedges = objective or LinearObjective(context), hedges
+        self._heat_pump, self._temp_supply = heat_pump, context.temp_supply
         self._low = context.command_range[0]
-        self._solver: Planner = Solver(self._settings["solver"], uncertain=self.hedges_forecast)
-        self._previous: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-        self._spare: list[np.ndarray] = []
-
-    @property
-    def model(self) -> Model:
-        """What the controller now believes."""
-        return self._filter.model
+        self._applied: Mapping[str, float] | None = None
+        self._later_inputs: list[np.ndarray] = []
 
     def decide(self, observation: Observation) -> Decision:
-        model, forecast = self.model, observation.forecast
-        d = model.expected(forecast)
-        root = forecast.error_root(model.disturbances, len(d) if self.hedges_forecast else 1)
-        self._estimate(observation.measurements, d[0])
-        problem = self._problem(observation, d, root)
-        record = {"estimate": self._filter.mean}
-        if isinstance(self._filter, LearningFilter):
-            record["spread_left"] = np.array([self._filter.spread_left])
+        if self._heat_pump and self._temp_supply is not None:
+            mapped = _MappedForecast(observation.forecast, self._heat_pump, self._temp_supply)
+            observation = replace(observation, forecast=mapped)
+        belief = self._estimator.update(observation, self._applied)
+        model, problem = belief.model, self._problem(belief, observation)
         try:
-            plan = self._solver.solve(problem)
+            plan = self._planner.solve(problem, observation.forecast)
         except SolveError as error:
-            self._solver.reset()
+            self._planner.reset()
             u = self._fall_back(problem)
-            decision = Decision({}, record, status=f"fallback: {error}")
+            decision = Decision({}, belief.record, status=f"fallback: {error}")
         else:
-            u, *later = problem.by_step(plan.u)
-            self._spare = later[: int(PLAN_LIFETIME / model.step_hours)]
-            record |= self._describe(plan)
+            u, *self._later_inputs = problem.by_step(plan.u)[
+                : 1 + int(PLAN_LIFETIME / model.step_hours)
+            ]
+            record = {**belief.record, **self._by_name(plan, model), **plan.record}
             decision = Decision(
                 {}, record, plan.status, plan.iterations, plan.setup_s, plan.solve_s
             )
-        u = self._low + np.clip(u, 0, problem.by_step(problem.u_max)[0])
-        first = np.zeros((d.shape[1], 0)) if root is None else root[: d.shape[1]]
-        self._previous = (u, d[0], first @ first.T)
-        decision.commands = dict(zip(model.inputs, u.tolist(), strict=True))
+        limits = problem.by_step(problem.u_max)[0].tolist()
+        decision.commands = self._applied = {
+            name: self._low + min(max(value, 0.0), limit)
+            for name, value, limit in zip(model.inputs, u.tolist(), limits, strict=True)
+        }
         return decision
 
-    def _estimate(self, measurements: Mapping[str, float], d: np.ndarray) -> None:
-        if self._previous:
-            u, d_before, d_cov = self._previous
-            if self.model.delivered:
-                u = np.array([measurements[name] for name in self.model.delivered])
-            self._filter.predict(u, d_before, d_cov)
-        self._filter.correct(measurements, d)
-
-    def _problem(
-        self, observation: Observation, d: np.ndarray, root: np.ndarray | None
-    ) -> ChanceProblem:
-        model, settings, forecast = self.model, self._settings, observation.forecast
-        price = self._price(forecast)
-        slack_price = settings["slack_price"] or SLACK_FACTOR * (np.abs(price).max() or 1.0)
-        fields: dict = {"E": model.E, "d": d}
-        if self.hedges_forecast:
-            fields |= {
-                "forecast_root": root,
-                "kappa_y": NormalDist().inv_cdf(settings["confidence"]),
-                "kappa_u": NormalDist().inv_cdf(INPUT_CONFIDENCE),
-                "feedback": settings["feedback"],
-            }
-        if self.hedges_model:
-            fields["model_root"] = model.root
-            if not self._filter.sees_all(observation.measurements):
-                fields |= {"x0_cov": self._filter.cov, "process_cov": model.process_cov}
+    def _problem(self, belief: Belief, observation: Observation) -> ChanceProblem:
+        model, forecast = belief.model, observation.forecast
+        terms = {
+            "A": model.A,
+            "B": model.B,
+            "C": model.C,
+            "E": model.E,
+            "x0": belief.mean,
+            "d": belief.disturbances,
+            "y_min": forecast["comfort_min"],
+            "y_max": forecast["comfort_max"],
+            "u_max": forecast["command_max"],
+            **self._objective(forecast),
+        }
+        for hedge in self._hedges:
+            terms |= hedge(terms, belief, observation)
         if self._low:
-            fields |= _from_lower_limit(fields, model.B, self._low)
-        return ChanceProblem(
-            A=model.A,
-            B=model.B,
-            C=model.C,
-            x0=self._filter.mean,
-            y_min=forecast["comfort_min"],
-            y_max=forecast["comfort_max"],
-            u_max=forecast["command_max"] - self._low,
-            price=price * model.step_hours,
-            slack_price=slack_price * model.step_hours,
-            **fields,
-        )
-
-    def _price(self, forecast: Forecast) -> np.ndarray:
-        """The cost of one unit of each input for an hour."""
-        price = np.ones_like(forecast["command_max"])
-        if self._settings["objective"] != "heat":
-            cop = forecast["cop"]
-            price = price / (cop if self._settings["cop"] == "hourly" else cop.mean(axis=0))
-        if self._settings["objective"] == "cost":
-            price = (price.T * forecast["price"]).T
-        return price
+            terms |= from_lower_limit(terms, self._low)
+        return ChanceProblem(**terms)
 
     def _fall_back(self, problem: ChanceProblem) -> np.ndarray:
         """The last plan while it is recent, and after that a thermostat."""
-        if self._spare:
-            return self._spare.pop(0)
-        cold = (self.model.C @ problem.x0 < problem.by_step(problem.y_min)[0]).any()
-        return problem.by_step(problem.u_max)[0] * cold
+        if self._later_inputs:
+            return self._later_inputs.pop(0)
+        cold = (problem.C @ problem.x0 < problem.by_step(problem.y_min)[0]).any()
+        return problem.by_step(problem.u_max)[0] if cold else np.zeros(problem.n_inputs)
 
-    def _describe(self, plan: Plan) -> dict[str, np.ndarray]:
+    def _by_name(self, plan: Plan, model: Model) -> dict[str, np.ndarray]:
         record = {}
         for names, mean, spread in (
-            (self.model.inputs, plan.u + self._low, plan.u_std),
-            (self.model.outputs, plan.y, plan.y_std),
+            (model.inputs, plan.u + self._low, plan.u_std),
+            (model.outputs, plan.y, plan.y_std),
         ):
             for i, name in enumerate(names):
                 record[name] = mean.reshape(len(mean), -1)[:, i]
@@ -145,29 +133,56 @@ class Dmpc:
         return record
 
 
-class SmpcA(Dmpc):
+class Dmpc(Mpc):
+    """Deterministic MPC: takes its model and its forecast at their word."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+
+
+class SmpcA(Mpc):
     """Chance-constrained MPC that hedges against additive errors: those of the forecast."""
 
-    hedges_forecast = True
+    def __init__(self, context: Context) -> None:
+        planner, hedge = _against_forecast_errors(context)
+        super().__init__(context, planner=planner, hedges=[hedge])
 
 
-class SmpcAp(SmpcA):
+class SmpcAp(Mpc):
     """Also hedges against the model's errors: in its parameters and in the estimated state."""
 
-    hedges_model = True
+    def __init__(self, context: Context) -> None:
+        planner, hedge = _against_forecast_errors(context)
+        super().__init__(context, planner=planner, hedges=[hedge, hedge_model])
 
 
-def _from_lower_limit(fields: dict, b: np.ndarray, low: float) -> dict:
-    """Count inputs from their lower limit, which becomes one more, constant, disturbance."""
-    (n, n_u), (steps, n_d) = b.shape, fields["d"].shape
-    shifted = {
-        "E": np.c_[fields["E"], b.sum(axis=1)],
-        "d": np.c_[fields["d"], np.full(steps, low)],
-    }
-    if (root := fields.get("forecast_root")) is not None:
-        padded = np.pad(root.reshape(steps, n_d, -1), ((0, 0), (0, 1), (0, 0)))
-        shifted["forecast_root"] = padded.reshape(steps * (n_d + 1), -1)
-    if (root := fields.get("model_root")) is not None:
-        of_b = root[n * n : n * (n + n_u)].reshape(n_u, n, root.shape[1])
-        shifted["model_root"] = np.vstack([root, of_b.sum(axis=0)])
-    return shifted
+def _against_forecast_errors(context: Context) -> tuple[Planner, Hedge]:
+    settings = context.settings
+    hedge = ForecastHedge(settings["confidence"], settings["feedback"])
+    return Solver(settings["solver"], uncertain=True), hedge
+
+
+@dataclass(frozen=True, eq=False)
+class _MappedForecast(Forecast):
+    """A forecast with the COP and the capacity of another heat pump."""
+
+    forecast: Forecast
+    pump: HeatPumpMap
+    temp_supply: float
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name == "cop":
+            return self.pump.cop(self["temp_outdoor"], self.temp_supply)
+        if name == "command_max":
+            capacity = self.pump.capacity(self["temp_outdoor"], self.temp_supply)
+            return np.minimum(self.forecast[name], capacity)
+        return self.forecast[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.forecast)
+
+    def __len__(self) -> int:
+        return len(self.forecast)
+
+    def error_root(self, names: Sequence[str], steps: int) -> np.ndarray | None:
+        return self.forecast.error_root(names, steps)

@@ -63,8 +63,8 @@ class Solver:
 
             self._backend = ConicSolver(self.name)
 
-    def solve(self, problem: ChanceProblem) -> Plan:
-        """Return the optimal plan, or raise SolveError."""
+    def solve(self, problem: ChanceProblem, forecast: object = None) -> Plan:
+        """Return the optimal plan, or raise SolveError. The problem says all that it needs."""
         if self.name == "highs" and problem.uncertain:
             raise _no_cones()
         # Threads only slow matrices this small. This costs a tenth of threadpoolctl's own limit.

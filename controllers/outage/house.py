@@ -1,14 +1,12 @@
 """SDCMPC of a heated house, whose heat pump has its capacity or, in an outage, none."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from controllers.base import Context, Decision, Forecast, Observation
+from controllers.base import Forecast
 from controllers.highs import Bounds
 from controllers.mpc.problem import ChanceProblem, Plan, certain_plan
-from controllers.mpc.receding import Dmpc
 from controllers.outage.programme import Stages, System
 from controllers.outage.sdcmpc import Sdcmpc, on_or_off
 
@@ -17,23 +15,11 @@ from controllers.outage.sdcmpc import Sdcmpc, on_or_off
 RISK_FACTOR = 10.0
 
 
-class HouseSdcmpc(Dmpc):
-    """DMPC's model, filter, prices and fallback, with heat that is planned for later at risk."""
+class AtRiskPlanner:
+    """Plans with `capacity` and `outage_chance` of the forecast as the limit of later heat.
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(replace(context, settings={**context.settings, "solver": "auto"}))
-        self._at_risk = _AtRisk(context.settings["outage"]["risk_price"], context.step_hours)
-        self._solver = self._at_risk
-
-    def decide(self, observation: Observation) -> Decision:
-        self._at_risk.forecast = observation.forecast
-        return super().decide(observation)
-
-
-class _AtRisk:
-    """Solves DMPC's problem with `capacity` and `outage_chance` of the forecast as its limit."""
-
-    forecast: Forecast
+    `risk_price` is per kWh, and `hours` the control step.
+    """
 
     def __init__(self, risk_price: float | None, hours: float) -> None:
         self._risk_price, self._hours = risk_price, hours
@@ -42,7 +28,7 @@ class _AtRisk:
     def reset(self) -> None:
         self._sdcmpc: Sdcmpc | None = None
 
-    def solve(self, problem: ChanceProblem) -> Plan:
+    def solve(self, problem: ChanceProblem, forecast: Forecast) -> Plan:
         began, steps = time.perf_counter(), problem.n_steps
         # A step's variables: the heat, the comfort bounds' slack, and the next state
         air = problem.C[0]
@@ -63,7 +49,7 @@ class _AtRisk:
         price = RISK_FACTOR * (np.abs(problem.price).max() or self._hours)
         if self._risk_price is not None:
             price = self._risk_price * self._hours
-        limit = on_or_off(self.forecast["capacity"], self.forecast["outage_chance"], price)
+        limit = on_or_off(forecast["capacity"], forecast["outage_chance"], price)
         z, objective, iterations = self._sdcmpc.solve(
             Stages(problem.x0, problem.d @ problem.E.T, bounds), [limit]
         )

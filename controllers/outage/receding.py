@@ -10,8 +10,10 @@ import numpy as np
 from controllers.base import Context, Controller, Decision, Observation
 from controllers.highs import Solution
 from controllers.mpc.problem import SolveError
+from controllers.mpc.receding import Mpc
 from controllers.outage import dynamic, odds
 from controllers.outage.home import BATTERY, CURTAILED, ENERGY, IMPORT, SHED, Home, commands
+from controllers.outage.house import AtRiskPlanner
 from controllers.outage.programme import Chain
 from controllers.outage.sdcmpc import Sdcmpc, on_or_off
 from controllers.outage.tree import Tree
@@ -160,6 +162,5 @@ def sdcmpc(context: Context) -> Controller:
     """For a solar home, or else for a heated house."""
     if "battery_kwh" in context.ratings:
         return HomeSdcmpc(context)
-    from controllers.outage.house import HouseSdcmpc
-
-    return HouseSdcmpc(context)
+    planner = AtRiskPlanner(context.settings["outage"]["risk_price"], context.step_hours)
+    return Mpc(context, planner=planner)

@@ -1,12 +1,13 @@
 """DMPC's estimator and horizon, with hard comfort bounds kept by interior penalty."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from controllers.base import Context, Decision, Observation
+from controllers.base import Context, Forecast
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError, certain_plan
-from controllers.mpc.receding import Dmpc
+from controllers.mpc.receding import Mpc
 from controllers.penalty.banded import descend
 from controllers.penalty.programme import shortfalls
 from controllers.penalty.stages import Stages
@@ -17,7 +18,14 @@ ROOM = 0.01
 _ROUNDING = 1e-6
 
 
-class Penalty(Dmpc):
+class Penalty(Mpc):
+    """Deterministic MPC with `PenaltyPlanner`."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, planner=PenaltyPlanner())
+
+
+class PenaltyPlanner:
     """Plans strictly inside the comfort bounds, or as near to them as can be.
 
     Where the method finds no plan, a linear programme finds the one with the least K·h outside.
@@ -26,29 +34,10 @@ class Penalty(Dmpc):
     "inaccurate" if the programme keeps the bounds and only the room inside them was lacking.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._solver = _Solver()
-
-    def decide(self, observation: Observation) -> Decision:
-        decision = super().decide(observation)
-        most = np.max(decision.plan.get("relaxed", 0.0))
-        if most > ROOM + _ROUNDING:
-            decision.status = f"infeasible: comfort is out of reach by up to {most - ROOM:.2g} K"
-        elif most:
-            decision.status = "inaccurate"
-        return decision
-
-    def _describe(self, plan: Plan) -> dict[str, np.ndarray]:
-        relaxed = plan.slack.reshape(len(plan.slack), -1).max(axis=1)
-        return super()._describe(plan) | {"relaxed": relaxed}
-
-
-class _Solver:
     def reset(self) -> None:
         """Nothing is kept from one solve to the next."""
 
-    def solve(self, problem: ChanceProblem) -> Plan:
+    def solve(self, problem: ChanceProblem, forecast: Forecast) -> Plan:
         began = time.perf_counter()
         stages = _stages(problem)
         below = above = np.zeros_like(stages.low)
@@ -60,7 +49,14 @@ class _Solver:
             u, iterations = descend(stages.widened(below, above))
         y = stages.simulate(u)[1:] @ problem.C.T
         slack, cost = np.maximum(below, above), float((stages.price * u).sum())
-        return certain_plan(problem, u, y, slack, cost, iterations, time.perf_counter() - began)
+        plan = certain_plan(problem, u, y, slack, cost, iterations, time.perf_counter() - began)
+        return replace(plan, status=_status(slack.max()), record={"relaxed": slack.max(axis=1)})
+
+
+def _status(relaxed: float) -> str:
+    if relaxed > ROOM + _ROUNDING:
+        return f"infeasible: comfort is out of reach by up to {relaxed - ROOM:.2g} K"
+    return "inaccurate" if relaxed else "optimal"
 
 
 def _stages(problem: ChanceProblem) -> Stages:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Context, Decision, Observation
-from controllers.estimation.learning import filter_for
+from controllers.estimation.estimator import Belief, KalmanEstimator
+from controllers.models.heat_pump import ALTHERMA
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.equipment import Equipment
 from controllers.self_consumption.programme import Programme
@@ -25,33 +26,26 @@ class SelfConsumption:
 
     def __init__(self, context: Context) -> None:
         model = context.model()
-        self._programme = Programme(model, Equipment(**context.ratings), context.settings)
-        self._filter, self._simplex = filter_for(model), Simplex()
+        ratings: dict[str, Any] = {**context.ratings, "heating_map": context.heat_pump or ALTHERMA}
+        self._programme = Programme(model, Equipment(**ratings), context.settings)
+        self._estimator, self._simplex = KalmanEstimator(model), Simplex()
         self._every = round(replan_steps(context.settings, context.step_hours))
-        self._previous: tuple[np.ndarray, np.ndarray] | None = None
+        self._belief: Belief | None = None
         self._plan: list[dict[str, float]] = []
         self._age = 0
 
     def decide(self, observation: Observation) -> Decision:
-        due = not self._plan or self._age >= self._every
+        due, belief = not self._plan or self._age >= self._every, self._belief
         # Between plans, a state that is measured whole needs no tracking.
-        if due or self._filter.model.learns or not self._filter.sees_all(observation.measurements):
-            self._estimate(observation)
-        decision = self._replan(observation) if due else Decision({})
+        if due or belief is None or belief.model.learns or not belief.measured:
+            belief = self._belief = self._estimator.update(observation, None)
+        decision = self._replan(observation, belief) if due else Decision({})
         decision.commands = self._plan[min(self._age, len(self._plan) - 1)]
         self._age += 1
         return decision
 
-    def _estimate(self, observation: Observation) -> None:
-        model, seen, forecast = self._filter.model, observation.measurements, observation.forecast
-        if self._previous:
-            self._filter.predict(np.array([seen[k] for k in model.delivered]), *self._previous)
-        d, root = model.expected(forecast)[0], forecast.error_root(model.disturbances, 1)
-        self._filter.correct(seen, d)
-        self._previous = d, np.zeros((len(d), len(d))) if root is None else root @ root.T
-
-    def _replan(self, observation: Observation) -> Decision:
-        begun, model, state = perf_counter(), self._filter.model, self._filter.mean
+    def _replan(self, observation: Observation, belief: Belief) -> Decision:
+        begun, model, state = perf_counter(), belief.model, belief.mean
         if model is not self._programme.model:
             self._programme = replace(self._programme, model=model)
         programme = self._programme

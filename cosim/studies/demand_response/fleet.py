@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers.fleet.buildings import BuildingType
-from controllers.mpc.receding import INPUT_CONFIDENCE
+from controllers.mpc.terms import INPUT_CONFIDENCE
 from cosim.dwellings.house import RADIANT_SHARE
 from cosim.dwellings.population import Population
 from cosim.errors import InputError

@@ -1,13 +1,16 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from controllers import Context, Observation, SolveError
 from controllers.base import Forecast
+from controllers.estimation.estimator import Belief
 from controllers.models import rc
+from controllers.models.heat_pump import ALTHERMA, sized
 from controllers.models.state_space import Model, discretise
-from controllers.mpc.receding import Dmpc, SmpcA, SmpcAp
+from controllers.mpc.receding import Dmpc, Mpc, SmpcA, SmpcAp
 from controllers.mpc.solvers import Solver
 from cosim.schema.controller import ControllerKeys
 
@@ -36,7 +39,8 @@ class Given(dict, Forecast):
 
 
 def controller(kind, model=MODEL, span=(0, 10), **settings):
-    return kind(Context(1.0, K, span, ControllerKeys(**settings).model_dump(), lambda: model))
+    table = ControllerKeys(**settings).model_dump()
+    return kind(Context(1.0, K, span, table, lambda: model, temp_supply=35))
 
 
 def observe(air=20.0, wall=16.0, **signals):
@@ -119,7 +123,7 @@ def test_two_inputs_go_by_their_names():
 
 
 def test_after_a_failed_solve_comes_the_last_plan_then_a_thermostat_then_a_fresh_start(monkeypatch):
-    def fail(self, problem):
+    def fail(self, problem, forecast):
         raise SolveError("forced")
 
     mpc = controller(SmpcAp)
@@ -130,3 +134,43 @@ def test_after_a_failed_solve_comes_the_last_plan_then_a_thermostat_then_a_fresh
     assert {decision.status for decision in failed} == {"fallback: forced"}
     assert [d.commands["command"] for d in failed] == pytest.approx([*plan[1:4], 10, 0])
     assert mpc.decide(observe()).commands == controller(SmpcAp).decide(observe()).commands
+
+
+def test_the_estimator_is_told_the_last_commands_and_its_belief_is_planned_from():
+    class Fixed:
+        def update(self, observation, applied):
+            told.append(applied)
+            return Belief(MODEL, np.array([20.0, 18.0]), 0 * MODEL.A, np.full((K, 1), 10.0))
+
+    told, mpc = [], controller(partial(Mpc, estimator=Fixed()))
+    first, _ = mpc.decide(observe()), mpc.decide(observe())
+    assert first.commands["command"] == pytest.approx(2, abs=1e-4)  # 10 K at 0.2 kW/K
+    assert told == [None, first.commands]
+
+
+def test_hedges_act_in_turn():
+    def margin(terms, belief, observation):
+        return {"y_min": terms["y_min"] + 0.5}
+
+    plan = controller(partial(Mpc, hedges=[margin, margin])).decide(observe()).plan
+    assert plan["temp_air"] == pytest.approx(21, abs=1e-4)
+
+
+@pytest.mark.parametrize("low", [0, 1])
+def test_a_convex_objective_has_its_least_where_the_slope_is_zero(low):
+    def objective(forecast):
+        return {"price": np.full(K, -3.0), "u_weight": np.full(K, 0.5), "slack_price": 0}
+
+    mpc = controller(partial(Mpc, objective=objective), span=(low, 10))
+    assert mpc.decide(observe()).commands["command"] == pytest.approx(6, abs=1e-3)
+
+
+def test_a_given_map_sets_the_cop_and_caps_the_heat():
+    pump, outdoor = sized(ALTHERMA, 5, 35), np.where(np.arange(K) < 3, 10, -5)
+    told = {"cop": pump.cop(outdoor, 35), "command_max": pump.capacity(outdoor, 35)}
+    settings = {"objective": "electricity", "cop": "hourly"}
+    mapped = controller(partial(Mpc, heat_pump=pump), **settings)
+    plan = mapped.decide(observe(temp_outdoor=outdoor)).plan["command"]
+    plain = controller(Dmpc, **settings).decide(observe(temp_outdoor=outdoor, **told))
+    assert plan == pytest.approx(plain.plan["command"])
+    assert plan.max() == pytest.approx(pump.capacity(10, 35), abs=1e-3)
