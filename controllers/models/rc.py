@@ -18,7 +18,7 @@ SURFACES = ("temp_walls", "temp_inner", "temp_floor")
 
 
 @dataclass(frozen=True)
-class Zone:
+class Network:
     """Triples are for the outer walls with the roof, the inner walls and the ground floor."""
 
     capacity_air: float
@@ -64,7 +64,7 @@ def network(
     return rates[:, :n], rates[:, n : n + m], rates[:, n + m :]
 
 
-def zone_matrices(zone: Zone) -> Matrices:
+def zone_matrices(zone: Network) -> Matrices:
     """Continuous (A, B, E) for `zone.states`, the heat input and `DISTURBANCES`."""
     capacities = {"temp_air": zone.capacity_air} | dict(zip(SURFACES, zone.capacities, strict=True))
     conductances = [

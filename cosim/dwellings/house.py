@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.models.heat_pump import DESIGN_OUTDOOR
-from controllers.models.rc import Zone
+from controllers.models.rc import Network
 from cosim.dwellings import construction as c
 from cosim.dwellings.catalogue import Dwelling, Envelope
 
@@ -80,7 +80,7 @@ def _in_series(first: float, second: float) -> float:
     return first * second / (first + second)
 
 
-def zone(house: House) -> Zone:
+def zone(house: House) -> Network:
     """The RC parameters. A surface's node lies on the inner face of its insulation."""
     dwelling, layers = house.dwelling, house.layers
     wall_area, window_area = house.wall_areas.sum(), house.window_areas.sum()
@@ -109,7 +109,7 @@ def zone(house: House) -> Zone:
     transmission = g_value * (1 - c.FRAME_FRACTION) * c.OBLIQUE_TRANSMISSION
     excess = DESIGN_SUPPLY["radiator"] - DESIGN_DROP / 2 - DESIGN_INDOOR
     radiator = (1e3 * house.emitter_kw * RADIATOR_CAPACITY / KWH, house.emitter_kw / excess)
-    return Zone(
+    return Network(
         capacity_air=c.FURNITURE_FACTOR * air / KWH,
         capacities=(walls[0], inner_capacity, floor[0]),
         air_to_surfaces=(walls[1], to_inner, floor[1]),
