@@ -65,7 +65,7 @@ def synthetic(hours, seed):
             x = half @ x
             x[:2] += kick
             x = half @ x
-    return Record(1.0, np.array(seen), signals)
+    return Record(1.0, {"temp_air": np.array(seen)}, signals)
 
 
 def speed():
@@ -82,7 +82,7 @@ def speed():
 def coverage(count="200"):
     covered, flagged = dict.fromkeys(TRUTH, 0), dict.fromkeys(TRUTH, 0)
     for seed in range(int(count)):
-        fit = grey_box.fit(synthetic(MONTH, seed), 2)
+        fit = grey_box.fit_zone(synthetic(MONTH, seed), 2)
         low, high = fit.interval()
         for name, value in TRUTH.items():
             covered[name] += low[name] <= value <= high[name]
@@ -119,7 +119,7 @@ def methods(days="365", emitter="radiator"):
         return system, (-model.C @ np.linalg.solve(model.A, steady)).item()
 
     def row(name, data, system, offset):
-        error = two_scale.own_responses(system, other).sum(axis=1) + offset - other.temp_air
+        error = two_scale.own_responses(system, other).sum(axis=1) + offset - other.air[:, 0]
         error, hours = error[7 * 24 :], system.time_constants
         gains = dict(zip(full.signals, system.static_gains[0], strict=True))
         figures = error.std(), error.mean(), hours[0], hours[1], *(gains[k] for k in shown)
@@ -131,7 +131,7 @@ def methods(days="365", emitter="radiator"):
     later = probe(**{"identify.start": "01-01", "identify.days": 32, "seed": 1})
     other, own = excite.excite(later, full.signals), two_scale.own_responses(full.system, clean)
     signals = {name: noisy(values) for name, values in clean.signals.items()}
-    rough = Record(1.0, noisy(clean.temp_air), signals)
+    rough = Record(1.0, {"temp_air": noisy(clean.air[:, 0])}, signals)
     shown = ("heat", "temp_outdoor", "irradiance_south", "gains")
     print("model,data,order,error_std_k,bias_k,slowest_h,second_h", *shown, sep=",")
     row("linearised", "none", full.system, full.offset)

@@ -14,8 +14,8 @@ from controllers.models.state_space import Model
 class Beliefs:
     """What the filter held at some origins: a model, and the mean and covariance of the state.
 
-    `exact` says that every state was measured. `errors` are the innovations of all steps but the
-    first, and `hindsight` is the state at each origin as all the measurements tell it.
+    `exact` says that every state was measured. `errors` are each output's innovations in all steps
+    but the first, and `hindsight` is the state at each origin as all the measurements tell it.
     """
 
     models: list[Model]
@@ -29,9 +29,9 @@ class Beliefs:
         return simulate(np.array([model.matrix for model in self.models]), starts, inputs)
 
     def predict(self, inputs: np.ndarray, *, hindsight: bool = False) -> np.ndarray:
-        """The output (origins, steps) under inputs and disturbances (origins, steps, n_u + n_d)."""
+        """The outputs (origins, steps, n_y) under u and d, (origins, steps, n_u + n_d)."""
         states = self._states(self.hindsight if hindsight else self.means, inputs)
-        return states[:, 1:] @ self.models[0].C[0]
+        return states[:, 1:] @ self.models[0].C.T
 
     def variance(self, inputs: np.ndarray) -> np.ndarray:
         """Of that prediction's error, as the chance constraints reckon it without feedback."""
@@ -43,17 +43,17 @@ class Beliefs:
         for z in np.concatenate([states[:, :-1], inputs], axis=2).swapaxes(0, 1):
             kicks = (z[:, None] @ roots).reshape(*a.shape[:2], -1)
             cov = a @ cov @ a.swapaxes(1, 2) + kicks @ kicks.swapaxes(1, 2) + noise
-            variances.append(cov @ first.C[0] @ first.C[0] + sensor)
-        return np.column_stack(variances)
+            variances.append(np.sum(first.C @ cov * first.C, axis=2) + sensor)
+        return np.stack(variances, axis=1)
 
 
 def forecast_variance(model: Model, root: np.ndarray | None, steps: int) -> np.ndarray:
-    """What a forecast's `error_root` adds to the variance of the output at each step."""
+    """What a forecast's `error_root` adds to the variance of the outputs, (steps, n_y)."""
     if root is None:
-        return np.zeros(steps)
+        return np.zeros((steps, len(model.C)))
     errors = root.T.reshape(root.shape[1], steps, -1)
     states = simulate(np.c_[model.A, model.E], np.zeros((len(errors), len(model.A))), errors)
-    return np.sum((states[:, 1:] @ model.C[0]) ** 2, axis=0)
+    return np.sum((states[:, 1:] @ model.C.T) ** 2, axis=0)
 
 
 def track(
@@ -82,5 +82,6 @@ def track(
     for k in reversed(range(0 if exact else len(means) - 1)):
         mean, cov, transition = before[k]
         smoothed[k] += covs[k] @ transition.T @ np.linalg.lstsq(cov, smoothed[k + 1] - mean)[0]
-    errors = measured[model.outputs[0]][1:] - [mean @ model.C[0] for mean, _, _ in before[:-1]]
+    outputs = np.column_stack([measured[name] for name in model.outputs])
+    errors = outputs[1:] - [model.C @ mean for mean, _, _ in before[:-1]]
     return Beliefs(models, means[origins], covs[origins], exact, errors, smoothed[origins])

@@ -1,4 +1,4 @@
-"""Models without a physical structure: difference equations in a record's input and drivers."""
+"""Models without a physical structure: difference equations in a record's inputs and drivers."""
 
 import math
 from typing import NamedTuple
@@ -18,37 +18,47 @@ REMEDY = 'Give more data, or set identify.method = "grey-box"'
 
 
 class Difference(NamedTuple):
-    """y[k] = Σ a[i]·y[k-1-i] + b[i]·u[k-1-i], where temp_air is `offset` + y."""
+    """y[k] = Σ a[i]·y[k-1-i] + b[i]·u[k-1-i], where the zones' air is `offset` + y.
+
+    The shapes are (order, zones, zones), (order, zones, signals) and (zones,).
+    """
 
     a: np.ndarray
     b: np.ndarray
-    offset: float
+    offset: np.ndarray
 
     @property
     def poles(self) -> np.ndarray:
-        return np.roots(np.r_[1, -self.a])
+        return np.linalg.eigvals(self._step)
 
     def misfit(self, record: Record) -> float:
         """The standard deviation of a free run's error, from the start that suits it best."""
-        n, inputs = len(self.a), bridge(record.table(record.drivers))[0]
-        left = record.temp_air - free_run(self._step, self.b, inputs)[:, 0]
+        step, outputs = self._step, len(self.offset)
+        n, inputs = len(step), bridge(record.table(record.drivers))[0]
+        left = record.air - free_run(step, self._gains, inputs)[:, :outputs]
         known = ~np.isnan(left)
-        fading = simulate(self._step, np.eye(n), np.zeros((n, len(left) - 1, 0)))[:, known, 0]
-        starts = np.c_[fading.T, np.ones(known.sum())]
+        fading = simulate(step, np.eye(n), np.zeros((n, len(left) - 1, 0)))[..., :outputs]
+        starts = np.c_[fading[:, known].T, np.eye(outputs)[np.nonzero(known)[1]]]
         return float(np.std(left[known] - starts @ np.linalg.lstsq(starts, left[known])[0]))
 
     @property
     def _step(self) -> np.ndarray:
-        """The transition of states whose first is y."""
-        return np.c_[self.a, np.eye(len(self.a), len(self.a) - 1)]
+        """The transition of states whose first are y."""
+        first = np.concatenate(self.a)
+        return np.c_[first, np.eye(len(first), len(first) - len(self.offset))]
+
+    @property
+    def _gains(self) -> np.ndarray:
+        return np.concatenate(self.b)
 
     def continuous(self, hours: float) -> tuple[System, list[str]]:
         """The system that gives this equation for inputs held for `hours`, and warnings."""
-        n, step = len(self.a), self._step
+        step, outputs = self._step, len(self.offset)
+        n = len(step)
         poles, modes = np.linalg.eig(step)
         if np.abs(poles).max() >= 1:
             raise DataError(f"the fitted model is not stable, as a house is. {REMEDY}")
-        rest, least = np.linalg.solve(np.eye(n) - step, self.b), math.exp(-1 / FASTEST)
+        rest, least = np.linalg.solve(np.eye(n) - step, self._gains), math.exp(-1 / FASTEST)
         moved = (np.abs(poles) < least) | ((poles.real < 0) & (np.abs(poles.imag) < 1e-6))
         warnings = []
         if moved.any():
@@ -59,13 +69,15 @@ class Difference(NamedTuple):
                 "same static gains."
             )
         a = logm(step).real / hours
-        return System(a, -a @ rest, np.eye(1, n), np.zeros((1, rest.shape[1]))), warnings
+        return System(a, -a @ rest, np.eye(outputs, n), np.zeros(self.b.shape[1:])), warnings
 
 
 def arx(record: Record, order: int) -> Difference:
     """Least squares on the error one step ahead."""
-    weights = fit_arx(record.temp_air, record.table((*record.drivers, CONSTANT)), order)
+    weights = fit_arx(record.air, record.table((*record.drivers, CONSTANT)), order)
     if np.isnan(weights).any():
         raise DataError(f"too few steps lie between the gaps for ARX of order {order}. {REMEDY}")
-    a, b, constant = weights[::-1, 0], weights[::-1, 1:-1], weights[:, -1].sum()
-    return Difference(a, b, constant / (1 - a.sum()))
+    outputs = len(record.temps)
+    a, b, constant = np.split(weights[::-1].swapaxes(1, 2), [outputs, -1], axis=2)
+    offset = np.linalg.solve(np.eye(outputs) - a.sum(axis=0), constant.sum(axis=(0, 2)))
+    return Difference(a, b, offset)

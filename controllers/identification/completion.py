@@ -16,45 +16,46 @@ from controllers.models.state_space import CONSTANT, discretise
 _KICK, _FLOOR, _SENSOR = 0.1, 0.02, 0.03
 
 
-def completed(system: System, offset: float, record: Record) -> ContinuousModel:
-    """The model whose temp_air is `offset` plus the response to the record's input and drivers.
+def completed(system: System, offset: np.ndarray, record: Record) -> ContinuousModel:
+    """The model whose air is `offset` plus the response to the record's inputs and drivers.
 
     The system has no direct term, and its time is in hours. Only the noise is fitted, by maximum
-    likelihood: one kick to all states, which is all that one output can show, and a little of
-    each state's own. The matrices get no covariance.
+    likelihood: a kick to all states for each output, which is all that the outputs can show, and a
+    little of each state's own. The matrices get no covariance.
     """
     a, b, c, _ = system
-    n = len(a)
-    # A rotation makes the air the first state, and leaves the others on its scale.
-    basis = np.linalg.qr(c.T, "complete")[0].T
-    basis *= (c @ basis[0]).item()
+    n, outputs, inputs = len(a), len(c), len(record.inputs)
+    # A rotation makes the zones' air the first states, and leaves the others on their scale.
+    rotation, sizes = np.linalg.qr(c.T, "complete")
+    basis = np.vstack([c, sizes[0, 0] * rotation.T[outputs:]])
     a, b = basis @ a @ np.linalg.inv(basis), basis @ b
+    airs = [f"node_{name.removeprefix('temp_')}" for name in record.temps]
     model = ContinuousModel(
         a,
-        b[:, :1],
-        np.c_[b[:, 1:], -offset * a[:, 0]],
-        np.eye(1, n),
-        states=("node_air", *(f"node_{i}" for i in range(2, n + 1))),
-        input=record.input,
+        b[:, :inputs],
+        np.c_[b[:, inputs:], -a[:, :outputs] @ offset],
+        np.eye(outputs, n),
+        states=(*airs, *(f"node_{i + 1}" for i in range(outputs, n))),
+        inputs=record.input_names,
+        outputs=tuple(record.temps),
         disturbances=(*record.drivers, CONSTANT),
         root=np.zeros((n * (n + b.shape[1] + 1), 0)),
         noise=np.zeros((n, n)),
         sensor_var=_SENSOR**2,
     )
-    residuals = _Residuals(model, record)
-    counted = np.flatnonzero(~np.isnan(record.temp_air))[1:]
+    residuals, counted = _Residuals(model, record), likelihood.counted(record.air)
 
     def noisy(z: np.ndarray) -> ContinuousModel:
-        kick = _KICK * (z[:n] + np.eye(n)[0])
-        floor, sensor = np.array([_FLOOR, _SENSOR]) * np.exp(PRIOR_SPREAD * z[n:])
-        noise = np.outer(kick, kick) + floor**2 * np.eye(n)
+        kicks = _KICK * (z[:-2].reshape(n, outputs) + np.eye(n, outputs))
+        floor, sensor = np.array([_FLOOR, _SENSOR]) * np.exp(PRIOR_SPREAD * z[-2:])
+        noise = kicks @ kicks.T + floor**2 * np.eye(n)
         return replace(model, noise=noise, sensor_var=float(sensor**2))
 
     def innovations(z: np.ndarray) -> likelihood.Innovations:
         errors, variances, _ = residuals.filter(noisy(z))
         return errors[counted], variances[counted]
 
-    return noisy(likelihood.maximise(innovations, np.zeros(n + 2)).z)
+    return noisy(likelihood.maximise(innovations, np.zeros(n * outputs + 2)).z)
 
 
 def filtered_states(model: ContinuousModel, record: Record) -> np.ndarray:
@@ -69,14 +70,14 @@ def free_run(a: np.ndarray, g: np.ndarray, inputs: np.ndarray) -> np.ndarray:
 
 
 class _Residuals:
-    """What a free run leaves of the air temperature, for a filter to explain by noise."""
+    """What a free run leaves of the air temperatures, for a filter to explain by noise."""
 
     def __init__(self, model: ContinuousModel, record: Record) -> None:
         a, b, e = discretise((model.A, model.B, model.E), record.step_hours)
         inputs, self._doubt = bridge(record.table(model.disturbances))
         self._a, self._g, self._still = a.copy(), np.hstack([b, e]), 0 * inputs
         self.free = free_run(a, self._g, inputs)
-        self._left = record.temp_air - self.free[:, 0]
+        self._left = record.air - self.free[:, : len(record.temps)]
 
     def filter(self, model: ContinuousModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         noise = noise_per_step(model.A, self._a, model.noise)

@@ -1,7 +1,10 @@
-"""RC networks of order 1 to 5, fitted by maximum likelihood.
+"""RC networks of order 1 to 5 for each zone, fitted by maximum likelihood.
 
 Each order adds a node: the air, the outer walls, the emitter, the inner mass and the floor. With
 heat as the input the units are kW, kWh and K; with a command, one unit of it stands for the kW.
+
+Zones meet only through their air, which is measured. So each is fitted alone, with the others' air
+among its drivers, and the work grows with the number of zones and not with a power of it.
 """
 
 import math
@@ -14,9 +17,9 @@ import numpy as np
 
 from controllers.identification import likelihood
 from controllers.identification.prediction import rms
-from controllers.identification.record import Record, bridge
+from controllers.identification.record import Input, Record, bridge
 from controllers.models import rc
-from controllers.models.continuous import ContinuousModel, noise_per_step
+from controllers.models.continuous import ContinuousModel, joined, noise_per_step
 from controllers.models.state_space import CONSTANT, Matrices, discretise
 from controllers.models.uncertainty import stack
 
@@ -42,58 +45,95 @@ class Prior(NamedTuple):
         return self.typical * (z if self.signed else math.exp(PRIOR_SPREAD * z))
 
 
-class Network:
-    """The structure of one order for a record's signals, with priors scaled to that record."""
+class Structure:
+    """The network of one order for one zone's record, with priors scaled to that record.
 
-    def __init__(self, order: int, record: Record) -> None:
+    Temperatures alone leave the unit of heat open. The first input sets it, by a term in the heat
+    balance that is not fitted; in a zone without inputs, the air's link to the outdoors does.
+    """
+
+    def __init__(self, order: int, record: Record, neighbours: Sequence[str] = ()) -> None:
         self.nodes = nodes = NODES[:order]
-        self.input, self.disturbances = record.input, (*record.drivers, CONSTANT)
-        power = "kW" if record.input == "heat" else "command"
-        heat = float(rms(record.signals[record.input]))
-        loss = heat / max(float(rms(record.temp_air - record.signals["temp_outdoor"])), 1.0)
+        self.inputs, self.disturbances = record.input_names, (*record.drivers, CONSTANT)
+        self._emitter = "emitter" if "emitter" in nodes else "air"
+        air, outdoor = record.air[:, 0], record.signals["temp_outdoor"]
+        lift = max(float(rms(air - outdoor)), 1.0)
+        around = [d for d in record.drivers if d.startswith("temp_") or d in neighbours]
+        links = self._links(around, neighbours)
+        if record.inputs:
+            first = record.inputs[0]
+            self._fixed, heat = self._term(first, self._emitter), _size(first, record)
+            power = "kW" if first.unit == "kW" else first.name
+        else:
+            self._fixed = self._balance(links=[("air", "temp_outdoor", 1.0)])
+            heat, power = lift / links.pop(("air", "temp_outdoor")), "K"
+        loss = heat / lift
 
-        links = {("air", node): _TO_AIR[node] for node in nodes[1:]}
-        links |= {("air", name): 0.3 for name in record.drivers if name.startswith("temp_")}
-        if "walls" in nodes:
-            links["walls", "temp_outdoor"] = 0.7
-        if "floor" in nodes:
-            grounded = "temp_ground" in record.drivers
-            links["floor", "temp_ground" if grounded else "temp_outdoor"] = 0.3
-        flows = [
-            (d, node) for d in record.drivers if not d.startswith("temp_") for node in nodes[:2]
-        ]
         self.priors = {f"capacity_{n}": Prior(loss * _CAPACITIES[n], f"{power}·h/K") for n in nodes}
         # The heat balance is linear in all but the capacities, so each has a fixed term in it.
-        self._terms = {}
+        self._terms: dict[str, np.ndarray] = {}
         for (node, other), typical in links.items():
             short = other.removeprefix("temp_")
             name = f"conductance_{node}_{other if short in NODES else short}"
-            self.priors[name] = Prior(loss * typical, f"{power}/K")
-            self._terms[name] = self._balance(links=[(node, other, 1.0)])
-        for driver, node in flows:
+            term = self._balance(links=[(node, other, 1.0)])
+            self._add(name, Prior(loss * typical, f"{power}/K"), term)
+        for driver in (name for name in record.drivers if name not in around):
             per = "(kW/m²)" if driver.startswith("irradiance") else driver
             unit = {"kW/(kW/m²)": "m²", "kW/gains": "1"}.get(f"{power}/{per}", f"{power}/{per}")
-            size = float(rms(record.signals[driver]))
-            self.priors[f"{driver}_to_{node}"] = Prior(0.03 * heat / size, unit)
-            self._terms[f"{driver}_to_{node}"] = self._balance(flows=[(driver, node, 1.0)])
-        self.priors["offset"] = Prior(0.2 * heat, power, signed=True)
-        self._terms["offset"] = self._balance(flows=[(CONSTANT, "air", 1.0)])
-        self._heating = self._balance(flows=[(self.input, NODES[2 if order > 2 else 0], 1.0)])
+            prior = Prior(0.03 * heat / float(rms(record.signals[driver])), unit)
+            for node in nodes[:2]:
+                self._add(f"{driver}_to_{node}", prior, self._balance(flows=[(driver, node, 1.0)]))
+        for given, node in self._further_paths(record.inputs):
+            per = "K" if given.is_temperature else given.name
+            prior = Prior(0.5 * heat / _size(given, record), f"{power}/{per}")
+            self._add(f"{given.name}_to_{node}", prior, self._term(given, node))
+        offset = Prior(0.2 * heat, power, signed=True)
+        self._add("offset", offset, self._balance(flows=[(CONSTANT, "air", 1.0)]))
         self._stacked = np.stack(list(self._terms.values()), axis=-1)
         self.priors |= {f"noise_{node}": Prior(0.05, "K/√h") for node in nodes}
         self.priors["noise_sensor"] = Prior(0.03, "K")
 
+    def _links(
+        self, around: Sequence[str], neighbours: Sequence[str]
+    ) -> dict[tuple[str, str], float]:
+        """Typical conductances, in shares of the zone's loss."""
+        links = {("air", node): _TO_AIR[node] for node in self.nodes[1:]}
+        links |= {("air", name): 0.3 for name in around}
+        if "walls" in self.nodes:
+            links["walls", "temp_outdoor"] = 0.7
+            links |= {("walls", name): 0.3 for name in neighbours}
+        if "floor" in self.nodes:
+            links["floor", "temp_ground" if "temp_ground" in around else "temp_outdoor"] = 0.3
+        return links
+
+    def _further_paths(self, inputs: Sequence[Input]) -> list[tuple[Input, str]]:
+        """A second input may bypass the first one's emitter, and so may a plant's own control."""
+        paths = [(given, self._emitter) for given in inputs[1:]]
+        if self._emitter != "air":
+            paths += [(given, "air") for i, given in enumerate(inputs) if i or given.is_temperature]
+        return paths
+
+    def _add(self, name: str, prior: Prior, term: np.ndarray) -> None:
+        self.priors[name], self._terms[name] = prior, term
+
+    def _term(self, given: Input, node: str) -> np.ndarray:
+        """A temperature gives heat by how far it lies above the node."""
+        if given.is_temperature:
+            return self._balance(links=[(node, given.name, 1.0)])
+        return self._balance(flows=[(given.name, node, given.sign)])
+
     def _balance(self, links: Sequence[Term] = (), flows: Sequence[Term] = ()) -> np.ndarray:
         unit = dict.fromkeys(self.nodes, 1.0)
-        return np.hstack(rc.network(unit, links, flows, [self.input], self.disturbances))
+        return np.hstack(rc.network(unit, links, flows, self.inputs, self.disturbances))
 
     def values(self, z: np.ndarray) -> dict[str, float]:
         return {k: p.value(v) for (k, p), v in zip(self.priors.items(), z.tolist(), strict=True)}
 
     def matrices(self, values: Mapping[str, float]) -> Matrices:
-        balance = self._heating + self._stacked @ [values[name] for name in self._terms]
+        balance = self._fixed + self._stacked @ [values[name] for name in self._terms]
         rates, n = balance / [[values[f"capacity_{node}"]] for node in self.nodes], len(balance)
-        return rates[:, :n], rates[:, n : n + 1], rates[:, n + 1 :]
+        a, b, e = np.split(rates, [n, n + len(self.inputs)], axis=1)
+        return a, b, e
 
     def noise(self, values: Mapping[str, float]) -> np.ndarray:
         return np.diag([values[f"noise_{node}"] ** 2 for node in self.nodes])
@@ -111,12 +151,18 @@ class Network:
         )
 
 
+def _size(given: Input, record: Record) -> float:
+    """The usual heat that an input stands for, in its own unit."""
+    values = record.signals[given.name]
+    return float(rms(values - record.air[:, 0] if given.is_temperature else values))
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`z` and `cov` are in the priors' standard deviations, in the order of `network.priors`."""
+    """Of one zone. `z` and `cov` are in the priors' standard deviations, in the priors' order."""
 
     record: Record
-    network: Network
+    network: Structure
     z: np.ndarray
     cov: np.ndarray
     converged: bool
@@ -140,7 +186,7 @@ class Fit:
     def states(self, record: Record) -> np.ndarray:
         """Filtered, for this or another record of the same signals."""
         inputs = bridge(record.table(self.network.disturbances))
-        return self.network.filter(self.z, record.step_hours, record.temp_air.copy(), *inputs)[2]
+        return self.network.filter(self.z, record.step_hours, record.air, *inputs)[2]
 
     @cached_property
     def model(self) -> ContinuousModel:
@@ -152,31 +198,36 @@ class Fit:
             )
             for column in (directions * np.sqrt(np.maximum(variances, 0))).T
         ]
+        (temp,) = self.record.temps
+        zone = temp.removeprefix("temp_air") if temp.startswith("temp_air") else f"_{temp}"
         root = np.column_stack([(up - down) / (2 * _NUDGE) for up, down in moved])
         model = ContinuousModel(
             *network.matrices(values),
             C=np.eye(1, len(network.nodes)),
             # Not "temp_": a plant's measurement of that name would be taken for the state.
-            states=tuple(f"node_{node}" for node in network.nodes),
-            input=network.input,
+            states=tuple(f"node_{node}{zone}" for node in network.nodes),
+            inputs=network.inputs,
+            outputs=(temp,),
             disturbances=network.disturbances,
             root=root[:, root.any(axis=0)],
             noise=network.noise(values),
             sensor_var=values["noise_sensor"] ** 2,
         )
         inputs = bridge(self.record.table(network.disturbances))[0]
-        return model.steadied(self.record.step_hours, np.c_[self.states(self.record), inputs])
+        samples = np.c_[self.states(self.record), inputs]
+        return model.without_hidden_errors(self.record.step_hours, samples)
 
 
-def fit(record: Record, order: int, near: Fit | None = None) -> Fit:
+def fit_zone(
+    record: Record, order: int, near: Fit | None = None, neighbours: Sequence[str] = ()
+) -> Fit:
     """The search starts from typical values, and from those of a fit that is `near`, if any.
 
-    The record must begin with a known air temperature.
+    The record has one zone, and begins with a known air temperature.
     """
-    network = Network(order, record)
+    network = Structure(order, record, neighbours)
     inputs, doubt = bridge(record.table(network.disturbances))
-    y = np.array(record.temp_air, float)
-    counted = np.flatnonzero(~np.isnan(y))[1:]  # the first value is the filter's start
+    y, counted = record.air, likelihood.counted(record.air)
 
     def innovations(z: np.ndarray) -> likelihood.Innovations:
         errors, variances, _ = network.filter(z, record.step_hours, y, inputs, doubt)
@@ -188,3 +239,35 @@ def fit(record: Record, order: int, near: Fit | None = None) -> Fit:
         starts.append(np.array([known.get(name, 0.0) for name in network.priors]))
     best = max((likelihood.maximise(innovations, z) for z in starts), key=lambda m: m.value)
     return Fit(record, network, best.z, best.cov, best.converged)
+
+
+@dataclass(frozen=True, eq=False)
+class HouseFit:
+    """The fit of each zone of a record, by the name of its temperature."""
+
+    record: Record
+    zones: Mapping[str, Fit]
+
+    @cached_property
+    def model(self) -> ContinuousModel:
+        """It is stable, since each node only relaxes towards others and the outdoors."""
+        models = [zone.model for zone in self.zones.values()]
+        return joined(models, self.record.input_names, (*self.record.drivers, CONSTANT))
+
+    def states(self, record: Record) -> np.ndarray:
+        """Filtered, for this or another record of the same signals."""
+        return np.hstack([zone.states(record.of_zone(temp)) for temp, zone in self.zones.items()])
+
+    def label(self, temp: str, parameter: str) -> str:
+        """Among several zones, a parameter goes by its zone's temperature."""
+        return f"{temp}.{parameter}" if len(self.zones) > 1 else parameter
+
+
+def fit(record: Record, order: int, near: HouseFit | None = None) -> HouseFit:
+    """A network of the same order for each zone."""
+    zones = {}
+    for temp in record.temps:
+        neighbours = [name for name in record.temps if name != temp]
+        start = near.zones[temp] if near else None
+        zones[temp] = fit_zone(record.of_zone(temp), order, start, neighbours)
+    return HouseFit(record, zones)

@@ -27,25 +27,27 @@ def run_filter(
     inputs: np.ndarray,
     doubt: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Filter x⁺ = a·x + g·inputs, whose first state is measured as y. y[0] must be known.
+    """Filter x⁺ = a·x + g·inputs, whose first states are measured as y, (steps, outputs).
 
-    `doubt` is the variance of each input. Returns each step's innovation and its variance (NaN
-    where y is) and the filtered states.
+    y[0] must be known. `doubt` is the variance of each input. Returns the innovations and their
+    variances, like y and NaN where it is, and the filtered states. A step's outputs are taken in
+    one after the other, so that all the innovations are independent.
     """
-    steps, n = len(y), len(a)
-    errors, variances, states = np.empty(steps), np.empty(steps), np.empty((steps, n))
+    (steps, outputs), n = y.shape, len(a)
+    errors, variances, states = np.empty(y.shape), np.empty(y.shape), np.empty((steps, n))
     x, cov, half, gain = np.empty(n), np.zeros((n, n)), np.empty((n, n)), np.empty(n)
     for i in range(n):
-        x[i], cov[i, i] = y[0], FIRST_SPREAD**2
+        x[i], cov[i, i] = y[0, i % outputs], FIRST_SPREAD**2
     for k in range(steps):
-        errors[k], variances[k] = y[k] - x[0], cov[0, 0] + sensor_var
-        if not np.isnan(y[k]):
-            for i in range(n):
-                gain[i] = cov[i, 0] / variances[k]
-            for i in range(n):
-                x[i] += gain[i] * errors[k]
-                for j in range(n):
-                    cov[i, j] -= gain[i] * gain[j] * variances[k]
+        for m in range(outputs):
+            errors[k, m], variances[k, m] = y[k, m] - x[m], cov[m, m] + sensor_var
+            if not np.isnan(y[k, m]):
+                for i in range(n):
+                    gain[i] = cov[i, m] / variances[k, m]
+                for i in range(n):
+                    x[i] += gain[i] * errors[k, m]
+                    for j in range(n):
+                        cov[i, j] -= gain[i] * gain[j] * variances[k, m]
         for i in range(n):
             states[k, i] = x[i]
         for i in range(n):
@@ -69,6 +71,13 @@ def run_filter(
                     for j in range(n):
                         cov[i, j] += g[i, m] * g[j, m] * doubt[k, m]
     return errors, variances, states
+
+
+def counted(y: np.ndarray) -> np.ndarray:
+    """A mask of the innovations that count: the first values are only the filter's start."""
+    known = ~np.isnan(y)
+    known[0] = False
+    return known
 
 
 def log_likelihood(errors: np.ndarray, variances: np.ndarray) -> float:

@@ -13,34 +13,82 @@ class DataError(ValueError):
     """The data cannot give a model. The message says why, and what would help."""
 
 
+@dataclass(frozen=True)
+class Input:
+    """A signal by which the house is heated, or if it `cools`, cooled.
+
+    In "degC" it is a flow temperature or a setpoint, and in any other unit it stands for a flow of
+    heat. `serves` names the temperatures of the zones that it acts on; empty means all.
+    """
+
+    name: str
+    unit: str = "kW"
+    serves: tuple[str, ...] = ()
+    cools: bool = False
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.unit == "degC"
+
+    @property
+    def sign(self) -> int:
+        """Of its effect. A higher setpoint warms the room, whether a heater or a cooler has it."""
+        return -1 if self.cools and not self.is_temperature else 1
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`temp_air` at the start of each step, and the means of `signals` over it. Gaps are NaN.
+    """Each zone's air in `temps` at the start of each step, and the means of `signals` over it.
 
-    `signals` holds the input, named "heat" (kW) or "command", and the drivers. A driver whose
-    name starts with "temp_" is a temperature in °C, and any other is a flow, such as the sun.
+    Gaps are NaN. `signals` holds the `inputs` and the drivers. A driver whose name starts with
+    "temp_" is a temperature in °C, and any other is a flow, such as the sun.
     """
 
     step_hours: float
-    temp_air: np.ndarray
+    temps: Mapping[str, np.ndarray]
     signals: Mapping[str, np.ndarray]
-    input: str = "heat"
+    inputs: tuple[Input, ...] = (Input("heat"),)
 
     def __len__(self) -> int:
-        return len(self.temp_air)
+        return len(next(iter(self.temps.values())))
 
     def __getitem__(self, steps: slice) -> Self:
-        signals = {name: values[steps] for name, values in self.signals.items()}
-        return replace(self, temp_air=self.temp_air[steps], signals=signals)
+        temps, signals = (
+            {name: values[steps] for name, values in part.items()}
+            for part in (self.temps, self.signals)
+        )
+        return replace(self, temps=temps, signals=signals)
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(given.name for given in self.inputs)
 
     @property
     def drivers(self) -> tuple[str, ...]:
-        return tuple(name for name in self.signals if name != self.input)
+        return tuple(name for name in self.signals if name not in self.input_names)
+
+    @property
+    def air(self) -> np.ndarray:
+        """(steps, zones)"""
+        return np.column_stack(list(self.temps.values())).astype(float)
 
     def table(self, disturbances: tuple[str, ...]) -> np.ndarray:
-        """(steps, 1 + disturbances): the input first, as in [B E]."""
+        """(steps, inputs + disturbances), as in [B E]."""
         known = {**self.signals, CONSTANT: np.ones(len(self))}
-        return np.column_stack([known[name] for name in (self.input, *disturbances)])
+        return np.column_stack([known[name] for name in (*self.input_names, *disturbances)])
+
+    def of_zone(self, temp: str) -> Self:
+        """One zone with the inputs that serve it. The other zones' air is among its drivers."""
+        inputs = tuple(given for given in self.inputs if temp in (given.serves or self.temps))
+        signals = {name: self.signals[name] for name in (*(i.name for i in inputs), *self.drivers)}
+        signals |= {name: step_means(air) for name, air in self.temps.items() if name != temp}
+        return replace(self, temps={temp: self.temps[temp]}, signals=signals, inputs=inputs)
+
+
+def step_means(instants: np.ndarray) -> np.ndarray:
+    """The mean of each step's two ends, or its start where its end is not known."""
+    following = np.r_[instants[1:], np.nan]
+    return np.where(np.isnan(following), instants, (instants + following) / 2)
 
 
 def gap_lengths(table: np.ndarray) -> np.ndarray:

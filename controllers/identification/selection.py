@@ -8,7 +8,7 @@ import numpy as np
 from controllers.identification import grey_box
 from controllers.identification.black_box import REMEDY, Difference
 from controllers.identification.completion import completed, filtered_states
-from controllers.identification.grey_box import Fit
+from controllers.identification.grey_box import Fit, HouseFit
 from controllers.identification.prediction import predict, predict_arx, rms, windows
 from controllers.identification.record import DataError, Record, bridge, gap_lengths
 from controllers.models.continuous import ContinuousModel
@@ -48,11 +48,12 @@ class Identification:
     origins: np.ndarray
     predictions: dict[str, np.ndarray]
     warnings: list[str]
-    fit: Fit | None = None
+    fit: HouseFit | None = None
 
     @property
     def order(self) -> int:
-        return len(self.model.A)
+        """The states for each zone."""
+        return len(self.model.A) // len(self.model.C)
 
     def errors(self, name: str) -> np.ndarray:
         return _errors(self.record, self.origins, self.predictions[name])
@@ -63,7 +64,7 @@ class _Trial:
 
     def __init__(self, record: Record, held_out: float, longest_gap: float) -> None:
         self.record, self.warnings = usable(record)
-        known = np.flatnonzero(~np.isnan(self.record.temp_air))
+        known = np.flatnonzero(~np.isnan(self.record.air).any(axis=1))
         self.split = int(known[round((1 - held_out) * len(known))])
         early, self.origins = self.record[: self.split], known[known >= self.split]
         _require_change(early, " before the held-out part")
@@ -91,7 +92,7 @@ class _Trial:
         return min(n for n in scores if scores[n] <= max(margin * least, least + LEAST_GAIN))
 
     def outcome(
-        self, name: str, model: ContinuousModel, warnings: list[str], fit: Fit | None = None
+        self, name: str, model: ContinuousModel, warnings: list[str], fit: HouseFit | None = None
     ) -> Identification:
         record, split, origins = self.record, self.split, self.origins
         predictions = self._predictions | _baselines(record, self._bridged, split, origins)
@@ -112,11 +113,11 @@ def name_of(label: str, order: int) -> str:
 def identify(
     record: Record, order: int | None = None, held_out: float = 0.25, longest_gap: float = 6
 ) -> Identification:
-    """An RC network. No prediction is judged across a gap of more than `longest_gap` hours.
+    """An RC network for each zone. No prediction is judged across a gap over `longest_gap` hours.
 
     Raises `DataError` for data that are too short or constant.
     """
-    trial, fits = _Trial(record, held_out, longest_gap), dict[int, Fit]()
+    trial, fits = _Trial(record, held_out, longest_gap), dict[int, HouseFit]()
     record, scores = trial.record, {}
     for n in ORDERS[:order]:
         fits[n] = grey_box.fit(trial.early, n, fits.get(n - 1))
@@ -147,7 +148,7 @@ def identify_by(
                 f"The data are too short to fix a time constant of {slowest:.0f} h. Predictions a "
                 "day ahead may still be good, but do not trust the static gains."
             )
-        warnings += _impossible_gains(system.static_gains[0], record)
+        warnings += _impossible_gains(system.static_gains, record)
         return completed(system, equation.offset, record), warnings
 
     trial, scores, faults = _Trial(record, held_out, longest_gap), {}, []
@@ -166,12 +167,16 @@ def identify_by(
 
 def _impossible_gains(gains: np.ndarray, record: Record) -> list[str]:
     """Nothing keeps a black box physical, and a controller exploits what is not."""
-    found = []
-    if gains[0] <= 0:
-        found.append(f"In the long run, more {record.input} does not warm the room")
-    around = [g for g, k in zip(gains[1:], record.drivers, strict=True) if k.startswith("temp_")]
-    if not 0 <= sum(around) <= MOST_WARMING:
-        found.append(f"1 K more all around the house moves the room by {sum(around):.2g} K")
+    found, surroundings = [], [name.startswith("temp_") for name in record.drivers]
+    for temp, row in zip(record.temps, gains, strict=True):
+        room = "the room" if len(gains) == 1 else temp
+        of_inputs, of_drivers = np.split(row, [len(record.inputs)])
+        for given, gain in zip(record.inputs, of_inputs, strict=True):
+            if temp in (given.serves or record.temps) and given.sign * gain <= 0:
+                effect = "warm" if given.sign > 0 else "cool"
+                found.append(f"In the long run, more {given.name} does not {effect} {room}")
+        if not 0 <= (rise := of_drivers[surroundings].sum()) <= MOST_WARMING:
+            found.append(f"1 K more all around the house moves {room} by {rise:.2g} K")
     return [f"{fault}, so this fit is no house's. {REMEDY}." for fault in found]
 
 
@@ -179,14 +184,14 @@ def usable(record: Record) -> tuple[Record, list[str]]:
     """The record from its first to its last air temperature, less the drivers that say nothing."""
     if "temp_outdoor" not in record.signals:
         raise DataError("the data have no temp_outdoor, which a fit needs")
-    needed = (record.temp_air, record.signals[record.input], record.signals["temp_outdoor"])
-    whole = np.flatnonzero(np.isfinite(np.sum(needed, axis=0)))
+    needed = np.c_[record.air, record.table(("temp_outdoor",))]
+    whole = np.flatnonzero(np.isfinite(needed.sum(axis=1)))
     days = len(whole) * record.step_hours / 24
     if days < LEAST_DAYS or len(whole) < LEAST_STEPS:
         raise DataError(
-            f"the data are too short: temp_air, {record.input} and temp_outdoor are known together "
-            f"for {days:.3g} days ({len(whole)} steps). A fit needs {LEAST_DAYS} days and "
-            f"{LEAST_STEPS} steps, and does well on four weeks"
+            f"the data are too short: {', '.join([*record.temps, *record.input_names])} and "
+            f"temp_outdoor are known together for {days:.3g} days ({len(whole)} steps). A fit "
+            f"needs {LEAST_DAYS} days and {LEAST_STEPS} steps, and does well on four weeks"
         )
     record = record[whole[0] : whole[-1] + 2]
     _require_change(record, "")
@@ -197,10 +202,18 @@ def usable(record: Record) -> tuple[Record, list[str]]:
     return _without(record, idle), warnings
 
 
-def doubts(fit: Fit) -> list[str]:
+def doubts(fit: HouseFit) -> list[str]:
     """What a user should know before trusting the parameters."""
-    found = [] if fit.converged else ["The search for the best fit stopped before it converged."]
-    if names := [name for name in loose(fit) if not name.startswith("noise")]:
+    found = []
+    if not all(zone.converged for zone in fit.zones.values()):
+        found.append("The search for the best fit stopped before it converged.")
+    names = [
+        fit.label(temp, name)
+        for temp, zone in fit.zones.items()
+        for name in loose(zone)
+        if not name.startswith("noise")
+    ]
+    if names:
         found.append(
             f"The data cannot fix {', '.join(names)}. Predictions for like conditions may still "
             "be good, but do not read these as properties of the house."
@@ -219,10 +232,8 @@ def _constant(values: np.ndarray) -> bool:
 
 
 def _require_change(record: Record, where: str) -> None:
-    for name, values in (
-        (record.input, record.signals[record.input]),
-        ("temp_air", record.temp_air),
-    ):
+    inputs = {name: record.signals[name] for name in record.input_names}
+    for name, values in {**inputs, **record.temps}.items():
         if _constant(values):
             raise DataError(
                 f"{name} is constant{where}, at {np.nanmax(values):g}, so the data cannot show how "
@@ -249,10 +260,12 @@ def _steps(record: Record) -> int:
 
 
 def _over_short_gaps(record: Record, longest: float) -> Record:
-    table = np.column_stack([record.temp_air, *record.signals.values()])
-    filled = np.where(gap_lengths(table) * record.step_hours > longest, np.nan, bridge(table)[0]).T
-    signals = dict(zip(record.signals, filled[1:], strict=True))
-    return replace(record, temp_air=filled[0], signals=signals)
+    def filled(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        table = np.column_stack(list(columns.values()))
+        too_long = gap_lengths(table) * record.step_hours > longest
+        return dict(zip(columns, np.where(too_long, np.nan, bridge(table)[0]).T, strict=True))
+
+    return replace(record, temps=filled(record.temps), signals=filled(record.signals))
 
 
 def _baselines(
@@ -261,15 +274,16 @@ def _baselines(
     """Persistence, and the ARX model of the order that does best on the held-out part."""
     steps, inputs = _steps(record), bridged.table((*record.drivers, CONSTANT))
     with np.errstate(over="ignore", invalid="ignore"):  # an ARX model may be unstable
-        arx = {n: predict_arx(bridged.temp_air, inputs, n, split, origins, steps) for n in ORDERS}
+        arx = {n: predict_arx(bridged.air, inputs, n, split, origins, steps) for n in ORDERS}
         best = min(arx, key=lambda n: np.nan_to_num(_score(record, origins, arx[n]), nan=np.inf))
     # A gap in the inputs rules out the same predictions as it does for the models.
     judged = np.cumsum(0 * windows(inputs.sum(axis=1), origins, steps), axis=1)
-    return {f"ARX order {best}": arx[best], "persistence": record.temp_air[origins, None] + judged}
+    still = record.air[origins, None] + judged[..., None]
+    return {f"ARX order {best}": arx[best], "persistence": still}
 
 
 def _errors(record: Record, origins: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    return predicted - windows(record.temp_air, origins + 1, predicted.shape[1])
+    return predicted - windows(record.air, origins + 1, predicted.shape[1])
 
 
 def _score(record: Record, origins: np.ndarray, predicted: np.ndarray) -> float:

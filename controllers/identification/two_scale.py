@@ -36,13 +36,22 @@ _TRANSIENT = 6
 _SMOOTHING = 1.0
 
 
+def require_one_zone(record: Record) -> None:
+    if len(record.temps) > 1:
+        raise DataError(
+            f"the two-time-scale methods fit the two poles of one zone, and there are "
+            f'{len(record.temps)} zones. Set identify.method = "grey-box" or "arx"'
+        )
+
+
 def fit_global(record: Record) -> Difference:
     """From the air temperature itself, at the cut-off whose model runs closest to the record.
 
     Each equation is weighted by its own residual. In their plain sum the fast one would decide k
     alone, by a margin that depends on the unit of time.
     """
-    signals, hours = np.c_[record.temp_air, record.table(record.drivers)], record.step_hours
+    require_one_zone(record)
+    signals, hours = np.c_[record.air, record.table(record.drivers)], record.step_hours
     fits, guided = list[Difference](), _cut_off(record)
     for share in _CUT_OFFS:
         try:
@@ -70,6 +79,7 @@ def fit_separated(
     temp_air is `offset` plus the sum of the `responses` (steps, inputs). Their means count, so
     each must be to the whole input and not just to its swings. `cut_off` is in radians a step.
     """
+    require_one_zone(record)
     inputs, hours = record.table(record.drivers), record.step_hours
     felt, cut_off = np.flatnonzero(np.ptp(responses, axis=0) > 0), cut_off or _cut_off(record)
     pairs = np.stack([responses.T, inputs.T], axis=2)[felt]
@@ -83,7 +93,7 @@ def fit_separated(
 
 
 def own_responses(simulator: System, record: Record) -> np.ndarray:
-    """The response to each of the record's input and drivers alone, (steps, inputs)."""
+    """The response to each of the record's inputs and drivers alone, (steps, inputs)."""
     inputs = record.table(record.drivers)
     a, b, _ = discretise((simulator.A, simulator.B, simulator.B[:, :0]), record.step_hours)
     alone = (free_run(a, b[:, [i]], inputs[:, [i]]) for i in range(b.shape[1]))
@@ -137,4 +147,5 @@ def _recombined(
 ) -> Difference:
     slow, fast = 1 - alpha * hours, 1 - hours / beta
     b = hours / beta * np.array([k, z * hours - k])
-    return Difference(np.array([slow + fast, -slow * fast]), b, offset)
+    a = np.reshape([slow + fast, -slow * fast], (2, 1, 1))
+    return Difference(a, b[:, None], np.array([offset]))

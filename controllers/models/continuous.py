@@ -1,10 +1,11 @@
 """A model in continuous time, which serves any control step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import null_space, solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import block_diag, null_space, solve_continuous_lyapunov, solve_discrete_lyapunov
 
 from controllers.models.state_space import Matrices, Model, discretise
 from controllers.models.uncertainty import causal_root, stack
@@ -25,10 +26,11 @@ def noise_per_step(a: np.ndarray, a_step: np.ndarray, intensity: np.ndarray) -> 
 
 @dataclass(frozen=True, eq=False)
 class ContinuousModel:
-    """dx = (A·x + B·u + E·d)·dt + dw and temp_air = C·x, with t in hours.
+    """dx = (A·x + B·u + E·d)·dt + dw and y = C·x, with t in hours.
 
-    `input` is "heat", in kW, or "command". `root` is R, with R·Rᵀ the covariance of [A B E] taken
-    column by column. `noise` is the intensity of w in K²/h, and `sensor_var` is in K².
+    `inputs`, `disturbances` and `outputs` name the signals u, d and y. `root` is R, with R·Rᵀ the
+    covariance of [A B E] taken column by column. `noise` is the intensity of w in K²/h, and
+    `sensor_var` is in K².
     """
 
     A: np.ndarray
@@ -36,7 +38,8 @@ class ContinuousModel:
     E: np.ndarray
     C: np.ndarray
     states: tuple[str, ...]
-    input: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
     disturbances: tuple[str, ...]
     root: np.ndarray
     noise: np.ndarray
@@ -60,10 +63,26 @@ class ContinuousModel:
             root=root,
             process_cov=_positive(noise_per_step(self.A, a, self.noise)),
             sensor_var=self.sensor_var,
-            delivered=("heat",) if self.input == "heat" else (),
+            inputs=self.inputs,
+            delivered=(),
+            outputs=self.outputs,
         )
 
-    def steadied(self, hours: float, samples: np.ndarray) -> Self:
+    def reordered(self, inputs: Sequence[str], outputs: Sequence[str]) -> Self:
+        """The same model, with its inputs and outputs in this order."""
+        n, columns = len(self.A), [self.inputs.index(name) for name in inputs]
+        root = self.root.reshape(len(self.root) // n, n, self.root.shape[1]).copy()
+        root[n : n + len(columns)] = root[[n + column for column in columns]]
+        return replace(
+            self,
+            B=self.B[:, columns],
+            C=self.C[[self.outputs.index(name) for name in outputs]],
+            inputs=tuple(inputs),
+            outputs=tuple(outputs),
+            root=root.reshape(self.root.shape),
+        )
+
+    def without_hidden_errors(self, hours: float, samples: np.ndarray) -> Self:
         """With a root that is rid of mere changes in what the hidden states mean.
 
         Such a change, x → (I + X)·x with C·X = 0, moves [A B E] but no output: its errors cancel
@@ -87,8 +106,44 @@ class ContinuousModel:
 
     def _moved(self, change: np.ndarray, hours: float) -> Matrices:
         n = len(self.A)
-        a, b, e = np.split(change.reshape(-1, n).T, [n, n + 1], axis=1)
+        a, b, e = np.split(change.reshape(-1, n).T, [n, n + len(self.inputs)], axis=1)
         return discretise((self.A + a, self.B + b, self.E + e), hours)
+
+
+def joined(
+    zones: Sequence[ContinuousModel], inputs: Sequence[str], disturbances: Sequence[str]
+) -> ContinuousModel:
+    """One model of zones that take each other's outputs as disturbances.
+
+    Their errors count as independent, and their sensors as alike.
+    """
+    c = block_diag(*(zone.C for zone in zones))
+    outputs = tuple(name for zone in zones for name in zone.outputs)
+    n, width = c.shape[1], c.shape[1] + len(inputs) + len(disturbances)
+    # Each signal as a row that picks it from (x, u, d)
+    picks = dict(zip((*inputs, *disturbances), np.eye(width)[n:], strict=True))
+    picks |= dict(zip(outputs, c @ np.eye(n, width), strict=True))
+    matrix, roots, first = np.zeros((n, width)), [], 0
+    for zone in zones:
+        rows = slice(first, first := first + len(zone.A))
+        signals = [picks[name] for name in (*zone.inputs, *zone.disturbances)]
+        own = np.vstack([np.eye(width)[rows], *signals])
+        matrix[rows] = np.hstack([zone.A, zone.B, zone.E]) @ own
+        roots.append(np.kron(own.T, np.eye(n)[:, rows]) @ zone.root)
+    a, b, e = np.split(matrix, [n, n + len(inputs)], axis=1)
+    return ContinuousModel(
+        a,
+        b,
+        e,
+        c,
+        states=tuple(name for zone in zones for name in zone.states),
+        inputs=tuple(inputs),
+        outputs=outputs,
+        disturbances=tuple(disturbances),
+        root=np.hstack(roots),
+        noise=block_diag(*(zone.noise for zone in zones)),
+        sensor_var=float(np.mean([zone.sensor_var for zone in zones])),
+    )
 
 
 def _positive(cov: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from controllers.identification import black_box
 from controllers.identification import selection as identification
 from controllers.identification.grey_box import Fit
-from controllers.identification.prediction import rms
+from controllers.identification.prediction import BY_STEP, rms
 from controllers.identification.record import DataError, Record
 from controllers.identification.selection import Identification
 from controllers.models.continuous import ContinuousModel
@@ -81,7 +81,7 @@ def _separated(simulator: LinearEmulator | None, record: Record) -> black_box.Di
             "simulator gives and no record holds. Give an experiment as the source, or "
             'set identify.method = "two-scale-global".'
         )
-    columns = [simulator.signals.index(name) for name in (record.input, *record.drivers)]
+    columns = [simulator.signals.index(name) for name in (*record.input_names, *record.drivers)]
     system = simulator.system._replace(B=simulator.system.B[:, columns])
     responses = two_scale.own_responses(system, record)
     return two_scale.fit_separated(record, responses, simulator.offset)
@@ -93,7 +93,9 @@ def dynamics(model: ContinuousModel) -> dict[str, Any]:
     gains = system.static_gains[0]
     return {
         "time_constants_h": system.time_constants[::-1],
-        "static_gains": dict(zip((model.input, *model.disturbances), gains.tolist(), strict=True)),
+        "static_gains": dict(
+            zip((*model.inputs, *model.disturbances), gains.tolist(), strict=True)
+        ),
     }
 
 
@@ -102,7 +104,7 @@ def describe(found: Identification, method: str, source: str) -> dict[str, Any]:
     record = found.record
     held_out = {}
     for name in found.predictions:
-        by_step = rms(found.errors(name))
+        by_step = rms(found.errors(name), BY_STEP)
         held_out[name] = {
             "one_step": by_step[0],
             "24_h": by_step[-1],
@@ -112,16 +114,16 @@ def describe(found: Identification, method: str, source: str) -> dict[str, Any]:
         "source": source,
         "method": method,
         "order": found.order,
-        "input": record.input,
+        "input": ", ".join(record.input_names),
         "days": len(record) * record.step_hours / 24,
         "held_out_days": (len(record) - found.split) * record.step_hours / 24,
         "step_minutes": 60 * record.step_hours,
-        "temp_air_range": [np.nanmin(record.temp_air), np.nanmax(record.temp_air)],
+        "temp_air_range": [np.nanmin(record.air), np.nanmax(record.air)],
         **dynamics(found.model),
         "held_out_rmse_k": held_out,
         "warnings": found.warnings,
-        "parameters": _parameters(found.fit) if found.fit else {},
-        "covariance": found.fit.covariance if found.fit else [],
+        "parameters": _parameters(found.fit.zones["temp_air"]) if found.fit else {},
+        "covariance": found.fit.zones["temp_air"].covariance if found.fit else [],
     }
 
 

@@ -47,7 +47,7 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
     record = resample(values, read.step, step, "heat" if "heat" in values else "command")
     notes = [
         f"{name}: {share:.1%} of the steps are missing"
-        for name, column in {"temp_air": record.temp_air, **record.signals}.items()
+        for name, column in {**record.temps, **record.signals}.items()
         if (share := np.isnan(column[1:-1]).sum() / len(column))
     ]
     return record, [*read.notes, *notes]

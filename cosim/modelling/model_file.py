@@ -36,7 +36,7 @@ class _Stored(BaseModel, extra="forbid", allow_inf_nan=False):
 
 def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
     """`about` says where the model came from. It is for the reader, and sets nothing."""
-    fields = asdict(model)
+    fields = asdict(model) | {"input": model.inputs[0]}
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -80,7 +80,8 @@ def load(path: Path) -> tuple[ContinuousModel, dict[str, Any]]:
         raise InputError(f"{path}: {key}: {fault['msg']}. {_REMEDY}") from None
     model = ContinuousModel(
         states=tuple(stored.states),
-        input=stored.input,
+        inputs=(stored.input,),
+        outputs=("temp_air",),
         disturbances=tuple(stored.disturbances),
         sensor_var=stored.sensor_var,
         **_matrices(stored, path),

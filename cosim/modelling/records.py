@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from controllers.identification.record import Record
+from controllers.identification.record import Input, Record, step_means
 from cosim.dwellings.house import GROUND_TEMPERATURE
 from cosim.errors import InputError
 from cosim.inputs.boundary import SURFACES, Signal
@@ -34,13 +34,13 @@ def resample(
     signals = {}
     for name, values in columns.items():
         if name.startswith("temp_"):
-            following = np.r_[values[1:], np.nan]
-            values = np.where(np.isnan(following), values, (values + following) / 2)
+            values = step_means(values)
         rows = np.r_[values, np.full(-len(values) % each, np.nan)].reshape(-1, each)
         count = np.sum(~np.isnan(rows), axis=1)
         signals[name] = np.nansum(rows, axis=1) / np.where(2 * count > each, count, np.nan)
     del signals["temp_air"]
-    return Record(step / HOUR, columns["temp_air"][::each], signals, input_name)
+    inputs = (Input(input_name, "kW" if input_name == "heat" else "1"),)
+    return Record(step / HOUR, {"temp_air": columns["temp_air"][::each]}, signals, inputs)
 
 
 def default_step(seconds: float) -> float:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controllers.identification.completion import completed
@@ -20,7 +21,7 @@ def reduced_model(probe: Experiment) -> tuple[ContinuousModel, dict[str, Any]]:
             probe, 'model.source = "linearise"', 'Set model.source = "identify" instead.'
         )
         small = reduce(full.system, table.max_error_k, full.scales, max_order=table.max_order)
-        model = completed(small.system, full.offset, excite.excite(probe, full.signals))
+        model = completed(small.system, np.array([full.offset]), excite.excite(probe, full.signals))
     name, order = full.signals[0], len(model.A)
     notes = [
         f"order {order}, from {name}, reduced from {len(full.system.A)} states of the emulator "

@@ -32,6 +32,8 @@ def controller_model(scenario: Scenario) -> Model:
     else:
         make = {"identify": _identified, "linearise": _linearised}.get(source, _from_file)
         model = make(scenario).at(hours)
+        delivered = ("heat",) if model.inputs == ("heat",) else ()
+        model = replace(model, inputs=("command",), delivered=delivered)
         if experiment.model.learn and not model.root.any():
             scenario.note("model.learn", ["this model has no covariance, so nothing is learnt"])
     return replace(model, learns=experiment.model.learn)
@@ -52,7 +54,7 @@ def _physics(scenario: Scenario, hours: float) -> Model:
 def _from_file(scenario: Scenario) -> ContinuousModel:
     path = scenario.experiment.model.source
     model, about = model_file.load(path)
-    if model.input == "heat" and not scenario.command_is_heat:
+    if model.inputs == ("heat",) and not scenario.command_is_heat:
         raise InputError(
             f"model.source: the input of {path} is heat in kW, and this emulator's command is "
             'not. Identify the model again with identify.input = "command".'
@@ -63,7 +65,8 @@ def _from_file(scenario: Scenario) -> ContinuousModel:
             f"model.source: {path} needs a forecast of {', '.join(missing)}. Identify the model "
             f"again from signals that this experiment has: {', '.join(known[:-1])}."
         )
-    scenario.notes.append(f"model: order {len(model.A)}, from {model.input}, read from {path.name}")
+    (name,) = model.inputs
+    scenario.notes.append(f"model: order {len(model.A)}, from {name}, read from {path.name}")
     scenario.note("model", model_file.warnings_of(about))
     return model
 

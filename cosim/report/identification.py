@@ -9,14 +9,14 @@ from cosim.report import style
 
 
 def held_out_figure(found: Identification) -> Figure:
-    record, chosen = found.record, found.predictions[found.name]
+    record, chosen = found.record, found.predictions[found.name][..., 0]
     figure, (course, errors) = style.panels(1, 2, (12, 4.2))
     days, steps = np.arange(len(record) + chosen.shape[1]) * record.step_hours / 24, chosen.shape[1]
     held_out = slice(found.split, len(record))
-    course.plot(days[held_out], record.temp_air[held_out], color="black", label="measured")
+    course.plot(days[held_out], record.air[held_out], color="black", label="measured")
     for i in range(0, len(found.origins), steps):
         origin, label = found.origins[i], None if i else f"{found.name}, a day at a time"
-        values = np.r_[record.temp_air[origin], chosen[i]]
+        values = np.r_[record.air[origin], chosen[i]]
         course.plot(days[origin : origin + steps + 1], values, color=style.BLUE, label=label)
     course.set(xlabel="Day of the data", ylabel="Air temperature [°C]")
     hours = record.step_hours * np.arange(1, steps + 1)
@@ -27,7 +27,9 @@ def held_out_figure(found: Identification) -> Figure:
         else:
             line, colour = "--", style.RED if name == "persistence" else style.ORANGE
         width = 2.5 if name == found.name else 1.2
-        errors.plot(hours, rms(found.errors(name)), line, color=colour, lw=width, label=name)
+        errors.plot(
+            hours, rms(found.errors(name)[..., 0]), line, color=colour, lw=width, label=name
+        )
     errors.set(xlabel="Hours ahead", ylabel="RMSE [K]", ylim=(0, None))
     for axis in figure.axes:
         axis.legend(fontsize=8)

@@ -74,7 +74,7 @@ class Replay:
         while stride * step > HOUR and math.gcd(stride, round(DAY / step)) > 1:
             stride += 1
         self.origins = np.arange(first, last, stride)
-        judged = np.where(np.arange(last + 1) >= warmup, self.record.temp_air, np.nan)
+        judged = np.where(np.arange(last + 1) >= warmup, self.record.air[:, 0], np.nan)
         self.truth = windows(judged, self.origins + 1, self.steps)
 
     def _record(self, result: Result) -> Record:
@@ -100,7 +100,9 @@ class Replay:
     def alone(self) -> Errors:
         """Of the model alone: it is given the actual weather, gains and heat."""
         inputs = self._inputs(self.model)
-        return Errors(self.beliefs.predict(inputs) - self.truth, self.beliefs.variance(inputs))
+        return Errors(
+            self.beliefs.predict(inputs)[..., 0] - self.truth, self.beliefs.variance(inputs)[..., 0]
+        )
 
     @cached_property
     def full(self) -> Errors:
@@ -119,14 +121,16 @@ class Replay:
             row[:, 1:] = model.expected(forecast)
             root = forecast.error_root(names, self.steps)
             added.append(forecast_variance(believed, root, self.steps))
-        return Errors(beliefs.predict(inputs) - self.truth, beliefs.variance(inputs) + added)
+        return Errors(
+            beliefs.predict(inputs)[..., 0] - self.truth, (beliefs.variance(inputs) + added)[..., 0]
+        )
 
     def causes(self) -> dict[str, np.ndarray]:
         """Parts that add up to the full error. Each is what goes when one more thing is known."""
         best = self._best_model()
         beliefs, inputs = self._track(best), self._inputs(best)
-        with_parameters = beliefs.predict(inputs) - self.truth
-        with_state = beliefs.predict(inputs, hindsight=True) - self.truth
+        with_parameters = beliefs.predict(inputs)[..., 0] - self.truth
+        with_state = beliefs.predict(inputs, hindsight=True)[..., 0] - self.truth
         return {
             "forecast": self.full.values - self.alone.values,
             "parameters": self.alone.values - with_parameters,
@@ -173,7 +177,7 @@ class Replay:
         responses = {"hours": np.arange(count) * self.step / HOUR}
         for name, moved in (("up", held(base + size)), ("down", held(base - size))):
             change = moved.table(model.disturbances) - level.table(model.disturbances)
-            expected = predict(model, np.zeros((1, len(model.A))), change[None])[0]
-            responses[f"emulator_{name}_k"] = moved.temp_air - level.temp_air
+            expected = predict(model, np.zeros((1, len(model.A))), change[None])[0, :, 0]
+            responses[f"emulator_{name}_k"] = (moved.air - level.air)[:, 0]
             responses[f"model_{name}_k"] = np.r_[0, expected[:-1]]
         return responses | {"step": np.full(count, size)}

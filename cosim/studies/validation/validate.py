@@ -149,7 +149,7 @@ def validate(
         columns |= {f"{name}_k": rms(part), f"{name}_pct": 100 * share}
     columns = {name: values[whole] for name, values in columns.items()}
     rows = _rows({"hours": hours, **columns})
-    residuals = replay.beliefs.errors[max(replay.scenario.clock.warmup - 1, 0) :]
+    residuals = replay.beliefs.errors[max(replay.scenario.clock.warmup - 1, 0) :, 0]
     lags = np.arange(1, min(round(LAG_HOURS * HOUR / replay.step), len(residuals) // 2) + 1)
     correlations = {
         "lag_hours": lags * replay.step / HOUR,

@@ -42,7 +42,9 @@ def responses_to(inputs):
 
 
 def record_of(inputs, responses):
-    return Record(1.0, 3 + responses.sum(axis=1), dict(zip(NAMES, inputs.T, strict=True)))
+    return Record(
+        1.0, {"temp_air": 3 + responses.sum(axis=1)}, dict(zip(NAMES, inputs.T, strict=True))
+    )
 
 
 def noisy(*tables):
@@ -52,7 +54,7 @@ def noisy(*tables):
 
 def test_arx_recovers_the_plant_exactly_also_across_gaps(year):
     record = record_of(*year)
-    record.temp_air[[100, 101, 4000]] = np.nan
+    record.temps["temp_air"][[100, 101, 4000]] = np.nan
     found = arx(record, 2)
     system, warnings = found.continuous(1.0)
     assert system.time_constants == pytest.approx(POLES, rel=1e-6)
@@ -60,7 +62,7 @@ def test_arx_recovers_the_plant_exactly_also_across_gaps(year):
     s = 0.3j
     exact = GAINS * (np.multiply(ZEROS, s) + 1) / (147 * s + 1) / (2.9 * s + 1)
     assert system.response(np.array([0.3]))[0, 0] == pytest.approx(exact, rel=1e-6)
-    assert (found.offset, found.misfit(record)) == pytest.approx((3, 0), abs=1e-5)
+    assert (*found.offset, found.misfit(record)) == pytest.approx((3, 0), abs=1e-5)
     assert not warnings
 
 
@@ -104,7 +106,7 @@ def test_the_step_does_not_change_the_unit_of_time(year):
 @given(st.floats(0.5, 0.999), st.floats(-0.95, 0.45), st.floats(0.1, 3))
 def test_any_stable_equation_keeps_its_static_gain_in_continuous_time(slow, fast, hours):
     a, b = -np.poly([slow, fast])[1:], np.array([[1.0], [-0.3]])
-    system, warnings = Difference(a, b, 0).continuous(hours)
+    system, warnings = Difference(a[:, None, None], b[:, None], np.zeros(1)).continuous(hours)
     assert system.static_gains.item() == pytest.approx(0.7 / (1 - a.sum()))
     assert system.time_constants[0] == pytest.approx(-hours / np.log(slow))
     assert bool(warnings) == (fast < np.exp(-5))
@@ -114,7 +116,7 @@ def test_any_stable_equation_keeps_its_static_gain_in_continuous_time(slow, fast
 
 def test_an_unstable_equation_and_short_data_are_refused(year):
     with pytest.raises(DataError, match="not stable"):
-        Difference(np.array([1.01]), np.ones((1, 1)), 0).continuous(1.0)
+        Difference(np.full((1, 1, 1), 1.01), np.ones((1, 1, 1)), np.zeros(1)).continuous(1.0)
     with pytest.raises(DataError, match="too short for two time scales"):
         two_scale.fit_global(record_of(*year)[:50])
 
@@ -134,16 +136,16 @@ def test_the_noise_that_is_fitted_is_the_noise_that_was_added(year):
     random, heat, decay = np.random.default_rng(0), year[0][:3000, 0] / 1e3, np.exp(-0.1)
     kicks = 0.2 * np.sqrt((1 - decay**2) / 0.2) * random.normal(size=3000)
     air = 5 + lfilter([0, 1], [1, -decay], 8 * (1 - decay) * heat + kicks)
-    record = Record(1.0, air + 0.1 * random.normal(size=3000), {"heat": heat})
+    record = Record(1.0, {"temp_air": air + 0.1 * random.normal(size=3000)}, {"heat": heat})
     system = System(*(np.array([[value]]) for value in (-0.1, -0.2, -4.0, 0.0)))
-    model = completed(system, 5, record)
+    model = completed(system, np.array([5.0]), record)
     assert np.sqrt([model.noise.item(), model.sensor_var]) == pytest.approx([0.2, 0.1], rel=0.1)
     assert model.at(1.0).steady(np.array([21.0]), np.ones(1))[1] == pytest.approx([2])
 
 
 def test_the_order_is_chosen_on_held_out_data_with_gaps_and_a_constant_driver(year):
     record = record_of(*year)[:700]
-    record.temp_air[300:320] = np.nan
+    record.temps["temp_air"][300:320] = np.nan
     record = replace(record, signals=record.signals | {"temp_ground": np.full(700, 10.0)})
     found = identify_by({n: partial(arx, order=n) for n in (1, 2)}, "Mine", record)
     assert found.name == "Mine order 2"

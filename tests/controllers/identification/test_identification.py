@@ -36,7 +36,7 @@ def month():
 
 @pytest.fixture(scope="module")
 def fit(month):
-    return grey_box.fit(month, 2)
+    return grey_box.fit_zone(month, 2)
 
 
 def model(root=None, **fields):
@@ -59,7 +59,7 @@ def test_the_filters_likelihood_is_the_joint_normal_density_with_gaps():
     for k, m in np.ndindex(steps, steps):
         cov[k, m] += sum(power[k - j][0] @ kicks[j] @ power[m - j][0] for j in range(min(k, m) + 1))
     seen = ~np.isnan(y)
-    errors, variances, _ = likelihood.run_filter(A, G, Q, 0.01, y, inputs, doubt)
+    errors, variances, _ = likelihood.run_filter(A, G, Q, 0.01, y[:, None], inputs, doubt)
     density = multivariate_normal(mean[seen], cov[np.ix_(seen, seen)]).logpdf(y[seen])
     assert likelihood.log_likelihood(errors[seen], variances[seen]) == pytest.approx(density)
 
@@ -73,7 +73,7 @@ def test_noise_per_step_is_its_integral_on_a_stiff_house():
 def test_intervals_cover_the_truth_about_as_often_as_they_say():
     covered = []
     for seed in range(30):
-        low, high = grey_box.fit(synthetic(14 * 24, seed), 2).interval(1.0)
+        low, high = grey_box.fit_zone(synthetic(14 * 24, seed), 2).interval(1.0)
         covered += [low[name] <= value <= high[name] for name, value in TRUTH.items()]
     # At one standard deviation, intervals too wide show as well as those too narrow.
     assert np.mean(covered) == pytest.approx(0.683, abs=0.1)
@@ -83,7 +83,7 @@ def test_the_true_order_is_chosen_and_beats_persistence(month):
     found = identify(month)
     assert found.order == 2
     assert rms(found.errors(found.name))[-1] < 0.5 * rms(found.errors("persistence"))[-1]
-    assert found.fit.values["capacity_walls"] == pytest.approx(15, rel=0.1)
+    assert found.fit.zones["temp_air"].values["capacity_walls"] == pytest.approx(15, rel=0.1)
 
 
 def test_gaps_in_every_signal_leave_the_estimates_in_place(month):
@@ -95,8 +95,10 @@ def test_gaps_in_every_signal_leave_the_estimates_in_place(month):
         return values
 
     signals = {name: holed(values) for name, values in month.signals.items()}
-    found = identify(replace(month, temp_air=holed(month.temp_air), signals=signals), order=2)
-    low, high = found.fit.interval(3)
+    found = identify(
+        replace(month, temps={"temp_air": holed(month.air[:, 0])}, signals=signals), order=2
+    )
+    low, high = found.fit.zones["temp_air"].interval(3)
     assert all(low[name] < value < high[name] for name, value in TRUTH.items())
     assert np.isfinite(rms(found.errors(found.name))).all()
 
@@ -119,8 +121,8 @@ def test_two_drivers_that_move_alike_are_named_as_loose(month, fit):
     ("change", "message"),
     [
         (lambda r: r[:60], "too short"),
-        (lambda r: replace(r, temp_air=np.nan * r.temp_air), "too short"),
-        (lambda r: replace(r, temp_air=0 * r.temp_air + 20), "temp_air is constant"),
+        (lambda r: replace(r, temps={"temp_air": np.full(len(r), np.nan)}), "too short"),
+        (lambda r: replace(r, temps={"temp_air": np.full(len(r), 20.0)}), "temp_air is constant"),
         (lambda r: replace(r, signals=r.signals | {"heat": np.zeros(len(r))}), "heat is constant"),
         (
             lambda r: replace(r, signals=r.signals | {"heat": 1.0 * (np.arange(len(r)) > 600)}),
@@ -158,7 +160,7 @@ def test_the_root_gives_the_spread_of_a_response_over_drawn_parameters(fit):
 
 
 def test_a_needless_state_does_not_inflate_the_models_error_per_step(month):
-    hourly = grey_box.fit(month, 4).model.at(1.0)
+    hourly = grey_box.fit_zone(month, 4).model.at(1.0)
     d = month.table(hourly.disturbances).mean(axis=0)[1:]
     x, u = hourly.steady(np.array([20.0]), d)
     assert hourly.parameter_noise(x, u, d)[0, 0] < 0.2 * hourly.process_cov[0, 0]
@@ -166,7 +168,7 @@ def test_a_needless_state_does_not_inflate_the_models_error_per_step(month):
 
 def test_arx_predicts_a_noiseless_system_exactly():
     inputs = np.random.default_rng(0).normal(size=(100, 2))
-    y = simulate(np.c_[A, G], np.ones((1, 2)), inputs[None])[0, :-1, 0]
+    y = simulate(np.c_[A, G], np.ones((1, 2)), inputs[None])[0, :-1, :1]
     origins = np.arange(70, 80)
     assert predict_arx(y, inputs, 2, 60, origins, 10) == pytest.approx(windows(y, origins + 1, 10))
 
@@ -194,9 +196,9 @@ def test_the_claimed_variance_is_that_of_a_plant_that_obeys_the_model():
     inputs, y = history(believed, random, 4000)
     origins = np.arange(50, 3990, 4)
     beliefs, ahead = track(believed, {"temp_air": y}, inputs, origins), windows(inputs, origins, 4)
-    errors = beliefs.predict(ahead) - windows(y, origins + 1, 4)
+    errors = beliefs.predict(ahead) - windows(y[:, None], origins + 1, 4)
     assert np.mean(errors**2 / beliefs.variance(ahead), axis=0) == pytest.approx(1, abs=0.15)
-    later = beliefs.predict(ahead, hindsight=True) - windows(y, origins + 1, 4)
+    later = beliefs.predict(ahead, hindsight=True) - windows(y[:, None], origins + 1, 4)
     assert rms(later, None) < rms(errors, None)
 
 

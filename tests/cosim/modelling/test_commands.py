@@ -180,10 +180,10 @@ def test_measurements_become_hourly_instants_and_means(table, tmp_path, stamp_at
     keys = IdentifyKeys(columns={"heat": "Q"}, units=units, stamp_at=stamp_at)
     record, notes = read_measurements(tmp_path / "data.csv", keys)
     first = 4 - (stamp_at == "end")  # the row at which the record's second step starts
-    assert record.temp_air[1] == pytest.approx(table.temp_air[first])
+    assert record.temps["temp_air"][1] == pytest.approx(table.temp_air[first])
     assert record.signals["heat"][1] == pytest.approx(table.heat[first : first + 4].mean())
     assert record.signals["temp_outdoor"][1] == pytest.approx((first / 4 + 0.5) / 20)
-    assert np.isnan(record.temp_air[11:15]).all()
+    assert np.isnan(record.temps["temp_air"][11:15]).all()
     assert any("are missing" in note for note in notes)
 
 

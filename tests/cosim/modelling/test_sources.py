@@ -96,7 +96,7 @@ def test_an_excitation_that_must_overlap_the_run_says_so():
 @pytest.mark.parametrize("sample", ["best", "worst"])
 def test_the_excitation_moves_the_room_within_its_bounds(emitter, sample):
     tables = {"emulator": {"kind": "linear"}, "building": {"emitter": emitter, "sample": sample}}
-    air = excite.excite(excite.excitation(scenario(tables))[0]).temp_air
+    air = excite.excite(excite.excitation(scenario(tables))[0]).air
     assert 15.5 < air.min() < air.max() - 3 < 25.5 - 3
 
 
