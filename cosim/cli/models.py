@@ -116,7 +116,7 @@ def _tables(about: dict[str, Any]) -> list[str]:
             name,
             *(f"{p[key]:.3g}" for key in ("value", "low", "high")),
             p["unit"],
-            "loose" * p["loose"],
+            "loose" if p["loose"] else "",
         ]
         for name, p in about["parameters"].items()
     ]
@@ -126,8 +126,10 @@ def _tables(about: dict[str, Any]) -> list[str]:
     ]
     fitted: list[list] = [["Parameter", "Value", "95% from", "to", "Unit", ""], *parameters]
     if not parameters:
-        gains = ([name, f"{gain:.3g}"] for name, gain in about["static_gains"].items())
-        fitted = [["Signal", "Static gain [K per unit]"], *gains]
+        zones = {temp: zone["static_gains"] for temp, zone in about["zones"].items()}
+        fitted = [["Static gain [K per unit]", *zones]]
+        for name in about["static_gains"]:
+            fitted.append([name, *(f"{gains[name]:.3g}" for gains in zones.values())])
     return [
         *common.table(fitted),
         f"Time constants: {', '.join(f'{hours:.3g}' for hours in about['time_constants_h'])} h",

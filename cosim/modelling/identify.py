@@ -1,14 +1,15 @@
 """Identifying a model, and saying what came of it."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
-from controllers.identification import black_box
-from controllers.identification import selection as identification
-from controllers.identification.grey_box import Fit
+from controllers.identification import black_box, selection
+from controllers.identification.grey_box import HouseFit
 from controllers.identification.prediction import BY_STEP, rms
 from controllers.identification.record import DataError, Record
 from controllers.identification.selection import Identification
@@ -50,7 +51,7 @@ def identified(
     record: Record, table: IdentifyKeys, source: str, simulator: LinearEmulator | None = None
 ) -> Identification:
     judging = table.held_out, table.max_gap_hours
-    orders = [table.order] if table.order else identification.ORDERS
+    orders = [table.order] if table.order else selection.ORDERS
     methods: dict[str, dict[int, Any]] = {
         "arx": {order: partial(black_box.arx, order=order) for order in orders},
         "two-scale-global": {2: _global},
@@ -59,9 +60,9 @@ def identified(
     try:
         with threadpool_limits(1):
             if table.method not in methods:
-                return identification.identify(record, table.order, *judging)
+                return selection.identify(record, table.order, *judging)
             label = _LABELS[table.method]
-            return identification.identify_by(methods[table.method], label, record, *judging)
+            return selection.identify_by(methods[table.method], label, record, *judging)
     except DataError as error:
         raise InputError(f"{source}: {error}.") from None
 
@@ -87,29 +88,27 @@ def _separated(simulator: LinearEmulator | None, record: Record) -> black_box.Di
     return two_scale.fit_separated(record, responses, simulator.offset)
 
 
-def dynamics(model: ContinuousModel) -> dict[str, Any]:
-    """Static gains are in K for each unit of a signal."""
+def dynamics(model: ContinuousModel, zone: int = 0) -> dict[str, Any]:
+    """Static gains are one zone's, in K for each unit of a signal."""
     system = System(model.A, np.c_[model.B, model.E], model.C, np.zeros((1, 1)))
-    gains = system.static_gains[0]
+    gains = system.static_gains[zone].tolist()
     return {
         "time_constants_h": system.time_constants[::-1],
-        "static_gains": dict(
-            zip((*model.inputs, *model.disturbances), gains.tolist(), strict=True)
-        ),
+        "static_gains": dict(zip((*model.inputs, *model.disturbances), gains, strict=True)),
     }
 
 
 def describe(found: Identification, method: str, source: str) -> dict[str, Any]:
     """For the model's file and the command's JSON."""
-    record = found.record
-    held_out = {}
-    for name in found.predictions:
-        by_step = rms(found.errors(name), BY_STEP)
-        held_out[name] = {
-            "one_step": by_step[0],
-            "24_h": by_step[-1],
-            "up_to_24_h": rms(found.errors(name), None),
+    record, fit = found.record, found.fit
+    zones = {
+        temp: {
+            "temp_air_range": [np.nanmin(air), np.nanmax(air)],
+            "static_gains": dynamics(found.model, i)["static_gains"],
+            "held_out_rmse_k": _held_out(found, [i]),
         }
+        for i, (temp, air) in enumerate(record.temps.items())
+    }
     return {
         "source": source,
         "method": method,
@@ -120,33 +119,49 @@ def describe(found: Identification, method: str, source: str) -> dict[str, Any]:
         "step_minutes": 60 * record.step_hours,
         "temp_air_range": [np.nanmin(record.air), np.nanmax(record.air)],
         **dynamics(found.model),
-        "held_out_rmse_k": held_out,
+        "held_out_rmse_k": _held_out(found, range(len(zones))),
+        "zones": zones,
         "warnings": found.warnings,
-        "parameters": _parameters(found.fit.zones["temp_air"]) if found.fit else {},
-        "covariance": found.fit.zones["temp_air"].covariance if found.fit else [],
+        "parameters": _parameters(fit) if fit else {},
+        "covariance": block_diag(*(zone.covariance for zone in fit.zones.values())) if fit else [],
     }
 
 
-def _parameters(fit: Fit) -> dict[str, dict[str, Any]]:
-    (low, high), loose = fit.interval(), identification.loose(fit)
-    return {
-        name: {
-            "value": value,
-            "low": low[name],
-            "high": high[name],
-            "unit": fit.network.priors[name].unit,
-            "loose": name in loose,
+def _held_out(found: Identification, zones: Sequence[int]) -> dict[str, dict[str, Any]]:
+    scores = {}
+    for name in found.predictions:
+        errors = found.errors(name)[..., zones]
+        by_step = rms(errors, BY_STEP)
+        scores[name] = {
+            "one_step": by_step[0],
+            "24_h": by_step[-1],
+            "up_to_24_h": rms(errors, None),
         }
-        for name, value in fit.values.items()
-    }
+    return scores
+
+
+def _parameters(fit: HouseFit) -> dict[str, dict[str, Any]]:
+    found = {}
+    for temp, zone in fit.zones.items():
+        (low, high), loose = zone.interval(), selection.loose(zone)
+        for name, value in zone.values.items():
+            found[fit.label(temp, name)] = {
+                "value": value,
+                "low": low[name],
+                "high": high[name],
+                "unit": zone.network.priors[name].unit,
+                "loose": name in loose,
+            }
+    return found
 
 
 def verdict(about: dict[str, Any]) -> str:
     """One sentence on what `describe` gave."""
     label = _LABELS[about["method"]]
-    errors = about["held_out_rmse_k"][identification.name_of(label, about["order"])]
+    errors = about["held_out_rmse_k"][selection.name_of(label, about["order"])]
+    each = f" in each of {len(about['zones'])} zones" if len(about["zones"]) > 1 else ""
     return (
-        f"{label} model of order {about['order']} from {about['input']}, fitted to "
+        f"{label} model of order {about['order']}{each} from {about['input']}, fitted to "
         f"{about['days']:.3g} days of {about['source']}; held-out error up to 24 h ahead "
         f"{errors['up_to_24_h']:.2f} K"
     )

@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
@@ -15,15 +15,16 @@ from cosim.errors import InputError
 from cosim.files import read_text
 from cosim.formatting import plain
 
-FORMAT, FORMAT_VERSION = "building-cosim model", 1
+FORMAT, FORMAT_VERSION = "building-cosim model", 2
 _REMEDY = "Give a file that `cosim identify` wrote."
 
 _Matrix = list[list[float]]
 
 
 class _Stored(BaseModel, extra="forbid", allow_inf_nan=False):
-    states: list[str] = Field(min_length=1, max_length=100)
-    input: Literal["heat", "command"]
+    states: list[str] = Field(min_length=1, max_length=500)
+    inputs: list[str] = Field(min_length=1)
+    outputs: list[str] = Field(min_length=1)
     disturbances: list[str] = Field(min_length=1)
     A: _Matrix
     B: _Matrix
@@ -36,7 +37,7 @@ class _Stored(BaseModel, extra="forbid", allow_inf_nan=False):
 
 def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
     """`about` says where the model came from. It is for the reader, and sets nothing."""
-    fields = asdict(model) | {"input": model.inputs[0]}
+    fields = asdict(model)
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -67,25 +68,31 @@ def load(path: Path) -> tuple[ContinuousModel, dict[str, Any]]:
         raise InputError(f"{path} is no model file, or is damaged: {error}. {_REMEDY}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is no model file. {_REMEDY}")
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {content.get('format_version')}, and this release reads "
-            f"{FORMAT_VERSION}. Upgrade building-cosim."
+            f"up to {FORMAT_VERSION}. Upgrade building-cosim."
         )
+    fields = content.get("model")
+    if content["format_version"] == 1 and isinstance(fields, dict):
+        fields |= {"inputs": [fields.pop("input", None)], "outputs": ["temp_air"]}
     try:
-        stored = _Stored.model_validate(content.get("model"))
+        stored = _Stored.model_validate(fields)
     except ValidationError as error:
         fault = error.errors()[0]
         key = ".".join(map(str, ("model", *fault["loc"])))
         raise InputError(f"{path}: {key}: {fault['msg']}. {_REMEDY}") from None
     model = ContinuousModel(
         states=tuple(stored.states),
-        inputs=(stored.input,),
-        outputs=("temp_air",),
+        inputs=tuple(stored.inputs),
+        outputs=tuple(stored.outputs),
         disturbances=tuple(stored.disturbances),
         sensor_var=stored.sensor_var,
         **_matrices(stored, path),
     )
+    signals = (*model.inputs, *model.outputs, *model.disturbances)
+    if twice := [name for name in signals if signals.count(name) > 1]:
+        raise InputError(f"{path}: model names the signal {twice[0]} twice. {_REMEDY}")
     if np.linalg.eigvals(model.A).real.max() >= 0:
         raise InputError(f"{path}: model.A is not stable, as a house's is. {_REMEDY}")
     if np.linalg.eigvalsh(model.noise).min() < -1e-12:
@@ -100,9 +107,10 @@ def warnings_of(about: Any) -> list[str]:
 
 
 def _matrices(stored: _Stored, path: Path) -> dict[str, np.ndarray]:
-    n, n_d = len(stored.states), len(stored.disturbances)
-    shapes = {"A": (n, n), "B": (n, 1), "E": (n, n_d), "C": (1, n), "noise": (n, n)}
-    shapes["root"] = n * (n + 1 + n_d), len(stored.root[0]) if stored.root else 0
+    n, n_u, n_d = len(stored.states), len(stored.inputs), len(stored.disturbances)
+    shapes = {"A": (n, n), "B": (n, n_u), "E": (n, n_d), "C": (len(stored.outputs), n)}
+    shapes["noise"] = n, n
+    shapes["root"] = n * (n + n_u + n_d), len(stored.root[0]) if stored.root else 0
     for name, (rows, columns) in shapes.items():
         if [len(row) for row in getattr(stored, name)] != [columns] * rows:
             raise InputError(f"{path}: model.{name} must be {rows} by {columns}. {_REMEDY}")

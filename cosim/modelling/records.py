@@ -17,8 +17,21 @@ from cosim.schema.model import IdentifyKeys
 USUAL_DRIVERS = ("temp_ground", *(f"irradiance_{surface}" for surface in SURFACES), "gains")
 
 
+def inputs_of(zones: Mapping[str, Sequence[str]], units: Mapping[str, str]) -> tuple[Input, ...]:
+    """Given the inputs of each zone by name, as `identify.zones` has them."""
+    names = dict.fromkeys(name for inputs in zones.values() for name in inputs)
+    return tuple(
+        Input(name, units[name], tuple(temp for temp in zones if name in zones[temp]))
+        for name in names
+    )
+
+
 def resample(
-    columns: Mapping[str, np.ndarray], seconds: float, step: float, input_name: str
+    columns: Mapping[str, np.ndarray],
+    seconds: float,
+    step: float,
+    temps: Sequence[str],
+    inputs: tuple[Input, ...],
 ) -> Record:
     """Rows `seconds` apart as steps of `step` seconds, which must be a whole number of them.
 
@@ -38,9 +51,8 @@ def resample(
         rows = np.r_[values, np.full(-len(values) % each, np.nan)].reshape(-1, each)
         count = np.sum(~np.isnan(rows), axis=1)
         signals[name] = np.nansum(rows, axis=1) / np.where(2 * count > each, count, np.nan)
-    del signals["temp_air"]
-    inputs = (Input(input_name, "kW" if input_name == "heat" else "1"),)
-    return Record(step / HOUR, {"temp_air": columns["temp_air"][::each]}, signals, inputs)
+    signals = {name: values for name, values in signals.items() if name not in temps}
+    return Record(step / HOUR, {name: columns[name][::each] for name in temps}, signals, inputs)
 
 
 def default_step(seconds: float) -> float:
@@ -74,7 +86,10 @@ def of_run(
                 f"{result.path or 'The run'} has no signal {name}, which the model needs. "
                 f"It has {', '.join(signals)}."
             )
-    return resample(columns, second - start, step or default_step(second - start), names[0])
+    inputs = (Input(names[0], "kW" if names[0] == "heat" else "1"),)
+    return resample(
+        columns, second - start, step or default_step(second - start), ["temp_air"], inputs
+    )
 
 
 def of_stored_run(result: Result, table: IdentifyKeys) -> Record:

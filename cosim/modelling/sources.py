@@ -54,6 +54,8 @@ def _physics(scenario: Scenario, hours: float) -> Model:
 def _from_file(scenario: Scenario) -> ContinuousModel:
     path = scenario.experiment.model.source
     model, about = model_file.load(path)
+    if model.outputs != ("temp_air",) or model.inputs not in (("heat",), ("command",)):
+        raise InputError(f"model.source: {path} is not of a house with one zone and one input.")
     if model.inputs == ("heat",) and not scenario.command_is_heat:
         raise InputError(
             f"model.source: the input of {path} is heat in kW, and this emulator's command is "

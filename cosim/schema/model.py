@@ -38,6 +38,7 @@ class IdentifyKeys(Reading):
     days: int = Field(default=28, ge=4, le=365)
     temp_min: float = Field(default=16, ge=-20, le=60)
     temp_max: float = Field(default=25, ge=-20, le=60)
+    zones: dict[str, list[str]] = {}
     columns: dict[str, Column] = {}
     units: dict[str, str] = {}
 
@@ -45,6 +46,12 @@ class IdentifyKeys(Reading):
     def _room_to_move(self) -> Self:
         if self.temp_max < self.temp_min + 2:
             raise ValueError("needs a temp_max at least 2 K above its temp_min")
+        inputs = {name for names in self.zones.values() for name in names}
+        if self.zones and (not inputs or inputs & {*self.zones, "temp_outdoor"}):
+            raise ValueError(
+                "needs zones with each zone's temperature and its inputs, as in "
+                '{ temp_air = ["heat_day"], temp_air_night = ["heat_night"] }'
+            )
         if self.method.startswith("two-scale") and self.order not in (None, 2):
             raise ValueError(f'has order 2 with the method "{self.method}". Leave out its order')
         return self

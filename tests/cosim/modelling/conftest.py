@@ -18,6 +18,11 @@ def version_1():
     return HERE / "model-v1.json"
 
 
+@pytest.fixture(scope="session")
+def version_2():
+    return HERE / "model-v2.json"
+
+
 @pytest.fixture
 def undrawn(monkeypatch):
     """Call it to leave the commands' figures out from then on, since they are slow."""

@@ -116,13 +116,26 @@ def test_a_file_of_version_1_serves_any_step_and_survives_saving(version_1, tmp_
     assert half.root[1].item() == pytest.approx(0.5 * (1 - math.exp(-0.5)))
     assert half.process_cov.item() == pytest.approx(0.01 * (1 - math.exp(-1)) / 2)
     model_file.save(model, about, tmp_path / "copy.json")
-    assert json.loads((tmp_path / "copy.json").read_bytes()) == json.loads(version_1.read_bytes())
+    again, same = model_file.load(tmp_path / "copy.json")
+    np.testing.assert_equal((vars(again), same), (vars(model), about))
+
+
+def test_a_file_of_version_2_has_two_zones_and_survives_saving(version_2, tmp_path):
+    model, about = model_file.load(version_2)
+    assert (model.inputs, model.outputs) == (
+        ("heat_night", "heat_day"),
+        ("temp_air", "temp_air_night"),
+    )
+    # At 20 °C over 0 °C outdoors, no heat passes between the zones.
+    assert model.at(0.5).steady(np.full(2, 20), np.array([0, 1]))[1] == pytest.approx([2, 4])
+    model_file.save(model, about, tmp_path / "copy.json")
+    assert json.loads((tmp_path / "copy.json").read_bytes()) == json.loads(version_2.read_bytes())
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "Upgrade"),
+        ('"format_version": 1', '"format_version": 3', "Upgrade"),
         ("[[-1.0]]", "[[1.0]]", "not stable"),
         ("[[30.0]]", "[[30.0, 1]]", r"model\.B must be 1 by 1"),
         ("[[30.0]]", "[[NaN]]", r"model\.B"),
