@@ -1,16 +1,31 @@
 """What the controller expects: the actual future, less the errors of its forecasts."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from controllers.base import Forecast
 from cosim.clock import Clock
 from cosim.inputs.boundary import Signal
-from cosim.inputs.forecast_errors import ErrorSource
+from cosim.inputs.forecast_errors import ErrorSource, KnownAhead
 from cosim.inputs.series import Series
 
 Derived = Mapping[str, Callable[["Outlook"], np.ndarray]]
+# The forecasts of this many control steps are worked out together, which spares calls to NumPy.
+BATCH_STEPS = 96
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """A derived signal whose every value is a `function` of that of the actual signal `name`."""
+
+    function: Callable[[np.ndarray], np.ndarray]
+    name: str
+
+    def __call__(self, forecast: Mapping[str, np.ndarray]) -> np.ndarray:
+        return self.function(forecast[self.name])
 
 
 class Forecaster:
@@ -28,12 +43,19 @@ class Forecaster:
         self.derived = derived or {}
         self.actual = {name: s.series for name, s in actual.items() if s.stored or s.measured}
         self._tables: dict[tuple[Series, str], np.ndarray] = {}
+        self._batch = _Batch(self, range(0))
 
     def at(self, step: int) -> "Outlook":
-        return Outlook(self, step)
+        if step not in self._batch.steps:
+            steps = range(step, step + 1)
+            if step < self.clock.total and all(isinstance(s, KnownAhead) for s in self.sources):
+                first = step - step % BATCH_STEPS
+                steps = range(first, min(first + BATCH_STEPS, self.clock.total))
+            self._batch = _Batch(self, steps)
+        return Outlook(self._batch, step)
 
-    def window(self, series: Series, step: int, name: str = "") -> np.ndarray:
-        """A series over the horizon that starts at a control step."""
+    def by_step(self, series: Series, name: str = "") -> np.ndarray:
+        """A series at each control step, to the end of the last horizon."""
         if (series, name) not in self._tables:
             axis = self.clock.begin, self.clock.control, self.clock.total + self.horizon + 1
             # Where a bound jumps, the tighter value holds at the instant. Else the air would be
@@ -48,24 +70,90 @@ class Forecaster:
                 table = series.means(*axis)
             table.flags.writeable = False
             self._tables[series, name] = table
-        return self._tables[series, name][step : step + self.horizon]
+        return self._tables[series, name]
+
+
+class _Batch:
+    """The forecasts of consecutive control steps. Each table is made when it is first needed."""
+
+    def __init__(self, forecaster: Forecaster, steps: range) -> None:
+        self.forecaster, self.steps = forecaster, steps
+        self._span = slice(steps.start, steps.stop + forecaster.horizon - 1)
+        self._tables: dict[str, np.ndarray] = {}
+        self._errors: dict[ErrorSource, np.ndarray] = {}
+        self._effects: dict[tuple[str, ...], tuple[list[ErrorSource], np.ndarray]] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """An actual or a `Pointwise` signal, as (steps, horizon)."""
+        if name not in self._tables:
+            derive = self.forecaster.derived.get(name)
+            self._tables[name] = (
+                derive.function(self[derive.name])
+                if isinstance(derive, Pointwise)
+                else self._expected(name)
+            )
+        return self._tables[name]
+
+    def effects(self, names: tuple[str, ...]) -> tuple[list[ErrorSource], np.ndarray]:
+        """The sources that touch these signals, and their weights as (step, name, channel)."""
+        if names not in self._effects:
+            sources = [s for s in self.forecaster.sources if s.effects.keys() & set(names)]
+            counts = [1 + max(channel for channel, _ in s.effects.values()) for s in sources]
+            weights = np.zeros((self._span.stop - self._span.start, len(names), sum(counts)))
+            for source, first in zip(sources, np.cumsum([0, *counts]), strict=False):
+                for name in source.effects.keys() & set(names):
+                    channel, weight = source.effects[name]
+                    values = self.forecaster.by_step(weight)[self._span]
+                    weights[:, np.equal(names, name), first + channel] = values[:, None]
+            self._effects[names] = sources, weights
+        return self._effects[names]
+
+    def _expected(self, name: str) -> np.ndarray:
+        values = self._horizons(self.forecaster.actual[name], name)
+        for source in self.forecaster.sources:
+            if name in source.effects:
+                channel, weight = source.effects[name]
+                values = values - self._horizons(weight) * self._errors_of(source)[..., channel]
+        return np.maximum(values, 0) if name.startswith("irradiance") else values
+
+    def _horizons(self, series: Series, name: str = "") -> np.ndarray:
+        values = self.forecaster.by_step(series, name)[self._span]
+        return sliding_window_view(values, self.forecaster.horizon)
+
+    def _errors_of(self, source: ErrorSource) -> np.ndarray:
+        if source not in self._errors:
+            time = self.forecaster.clock.time(self.steps.start)
+            self._errors[source] = (
+                source.errors_from(time, len(self.steps))
+                if isinstance(source, KnownAhead)
+                else source.errors(time)[None]
+            )
+        return self._errors[source]
 
 
 class Outlook(Forecast):
     """One step's forecast. A signal is worked out when it is read, and then kept in `read`."""
 
-    __slots__ = ("_errors", "_of", "_step", "read")
+    __slots__ = ("_batch", "_of", "_row", "_step", "read")
 
-    def __init__(self, forecaster: Forecaster, step: int) -> None:
-        self._of, self._step = forecaster, step
-        self._errors: dict[ErrorSource, np.ndarray] = {}
+    def __init__(self, batch: _Batch, step: int) -> None:
+        self._of, self._batch = batch.forecaster, batch
+        self._step, self._row = step, step - batch.steps.start
         self.read: dict[str, np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.read:
+        values = self.read.get(name)
+        if values is None:
             derive = self._of.derived.get(name)
-            self.read[name] = derive(self) if derive else self._expected(name)
-        return self.read[name]
+            if derive is None:
+                values = self._batch[name][self._row].copy()
+            elif isinstance(derive, Pointwise):
+                self[derive.name]  # to be recorded with what comes of it
+                values = self._batch[name][self._row].copy()
+            else:
+                values = derive(self)
+            self.read[name] = values
+        return values
 
     def __iter__(self) -> Iterator[str]:
         return iter({**self._of.actual, **self._of.derived})
@@ -75,31 +163,18 @@ class Outlook(Forecast):
 
     def truth(self, series: Series) -> np.ndarray:
         """A series over this step's horizon, for a derived signal to tell part of."""
-        return self._of.window(series, self._step)
-
-    def _expected(self, name: str) -> np.ndarray:
-        of = self._of
-        values = of.window(of.actual[name], self._step, name).copy()
-        for source in of.sources:
-            if name in source.effects:
-                if source not in self._errors:
-                    self._errors[source] = source.errors(of.clock.time(self._step))
-                channel, weight = source.effects[name]
-                values -= of.window(weight, self._step) * self._errors[source][:, channel]
-        return np.maximum(values, 0) if name.startswith("irradiance") else values
+        return self._of.by_step(series)[self._step : self._step + self._of.horizon]
 
     def error_root(self, names: Sequence[str], steps: int) -> np.ndarray | None:
-        of = self._of
-        sources = [source for source in of.sources if source.effects.keys() & set(names)]
+        sources, weights = self._batch.effects(tuple(names))
         if not sources:
             return None
-        roots = [source.root(of.clock.time(self._step))[:steps, :, :steps] for source in sources]
-        edges = np.cumsum([0, *(root.shape[3] for root in roots)])
-        stacked = np.zeros((steps, len(names), steps, edges[-1]))
-        for source, root, first, last in zip(sources, roots, edges, edges[1:], strict=False):
-            for row, name in enumerate(names):
-                if name in source.effects:
-                    channel, weight = source.effects[name]
-                    scale = of.window(weight, self._step)[:steps, None, None]
-                    stacked[:, row, :, first:last] = scale * root[:, channel]
-        return stacked.reshape(steps * len(names), -1)
+        time, channels, first = self._of.clock.time(self._step), weights.shape[2], 0
+        joint = np.zeros((steps, channels, steps, channels))
+        for source in sources:
+            root = source.root(time)[:steps, :, :steps]
+            last = first + root.shape[1]
+            joint[:, first:last, :, first:last] = root
+            first = last
+        mixed = weights[self._row : self._row + steps] @ joint.reshape(steps, channels, -1)
+        return mixed.reshape(steps * len(names), -1)

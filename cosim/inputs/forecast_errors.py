@@ -8,9 +8,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from functools import lru_cache
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from controllers.models.uncertainty import autoregressive_root, causal_root
 from cosim.inputs.boundary import SURFACES, with_values
@@ -37,6 +38,14 @@ class ErrorSource(Protocol):
 
     def root(self, time: float) -> np.ndarray:
         """Shape (steps, channels, steps, channels), block lower triangular."""
+
+
+@runtime_checkable
+class KnownAhead(Protocol):
+    """A source that can tell the errors of later forecasts, as a live server cannot."""
+
+    def errors_from(self, time: float, count: int) -> np.ndarray:
+        """Those of `count` control steps in a row, as (count, steps, channels)."""
 
 
 def weather_effects(clear_sky: Mapping[str, Series]) -> dict[str, tuple[int, Series]]:
@@ -68,7 +77,7 @@ class IssuedErrors(ABC):
         self, phases: np.ndarray, clear_sky: Mapping[str, Series], step: float, steps: int
     ) -> None:
         self.effects = weather_effects(clear_sky)
-        self._phases, self._step, self._steps = phases, step, steps
+        self._phases, self._step, self._steps = phases.tolist(), step, steps
         self.hours = math.ceil((DAY + step * steps) / HOUR)
         self._roots: dict[Hashable, np.ndarray] = {}
         self._latest = math.nan, np.empty(0)
@@ -82,13 +91,16 @@ class IssuedErrors(ABC):
         """Of their covariance, with rows by hour and then by channel."""
 
     def issue(self, time: float) -> float:
-        return time - float(np.min((time - self._phases) % DAY))
+        return time - min([(time - phase) % DAY for phase in self._phases])
 
     def errors(self, time: float) -> np.ndarray:
         issue = self.issue(time)
         if issue != self._latest[0]:
             self._latest = issue, self.hourly_errors(issue)
         return overlap(time - issue, self._step, self._steps, self.hours) @ self._latest[1]
+
+    def errors_from(self, time: float, count: int) -> np.ndarray:
+        return np.array([self.errors(time + self._step * k) for k in range(count)])
 
     def root(self, time: float) -> np.ndarray:
         issue = self.issue(time)
@@ -143,14 +155,17 @@ class ProfileErrors:
         memory = scores[1:] @ scores[:-1] / max(scores @ scores, 1e-12)
         self._unit = autoregressive_root(1, memory, math.sqrt(1 - memory**2), steps)
 
-    def _slots(self, time: float) -> np.ndarray:
-        return (round((time - self._origin) / self._step) + np.arange(self._steps)) % len(
-            self._mean
-        )
+    def _slots(self, time: float, count: int) -> np.ndarray:
+        first = round((time - self._origin) / self._step)
+        return np.arange(first, first + count) % len(self._mean)
 
     def errors(self, time: float) -> np.ndarray:
-        actual = self._series.means(time, self._step, self._steps)
-        return (actual - self._mean[self._slots(time)])[:, None]
+        return self.errors_from(time, 1)[0]
+
+    def errors_from(self, time: float, count: int) -> np.ndarray:
+        span = count + self._steps - 1
+        errors = self._series.means(time, self._step, span) - self._mean[self._slots(time, span)]
+        return sliding_window_view(errors, self._steps)[..., None]
 
     def root(self, time: float) -> np.ndarray:
-        return (self._std[self._slots(time), None] * self._unit)[:, None, :, None]
+        return (self._std[self._slots(time, self._steps)][:, None] * self._unit)[:, None, :, None]
