@@ -1,9 +1,11 @@
 """The primal-dual interior-point iteration: how good an iterate is, and the step to the next."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controllers.mpc.problem import Array
-from controllers.mpc.structured.ldl import Factors
+from controllers.mpc.structured.ldl import Factors, factorise
 from controllers.mpc.structured.newton import (
     BOUND,
     CONE,
@@ -24,18 +26,126 @@ from controllers.mpc.structured.newton import (
     System,
     apply,
     apply_transposed,
+    assemble,
     direction,
 )
-from controllers.mpc.structured.simd import LANES, helper, kernel, load, total, zeros
+from controllers.mpc.structured.simd import LANES, helper, kernel, load, subroutine, total, zeros
 
 # Typical values chosen here, for few iterations on the benchmarks' problems.
 _TO_BOUNDARY = 0.99
 _LEAST_CENTRING = 0.003
 _CORRECTORS = 2
+# Room for two steps, and for the target of each room·dual.
+Work = tuple[Point, Point, Array]
+# The gap, relative to the objective, that is always small enough.
+TIGHT = 1e-7
+# The entries of `Run.tally`. The first two are those of the best iterate.
+ERROR, OBJECTIVE, ITERATIONS, _SHORT_STEPS, _GAP, _ALLOWED = range(6)
+
+
+class Limits(NamedTuple):
+    """When a run of the iteration ends."""
+
+    tolerance: float
+    """Of the gap, relative to the running cost."""
+    violation: float
+    """The most by which an inequality may fail, relative to its row's scale."""
+    acceptable: float
+    """The multiple of the tolerances within which a run that stalls still gives a plan."""
+    iterations: int
+    short_steps: int
+
+
+class Run(NamedTuple):
+    """A run of the iteration, with its best iterate so far."""
+
+    limits: Limits
+    horizon: int
+    tally: Array
+    """Its ERROR is in multiples of the tolerances, and infinite while none is acceptable."""
+    point: Point
+    mean: Array
+    variance: Array
+    weight: Array
+
+    @classmethod
+    def start(cls, limits: Limits, horizon: int, point: Point, system: System) -> "Run":
+        best = Point(point.u.copy(), point.room.copy(), point.dual.copy())
+        state = system.mean.copy(), system.variance.copy(), system.weight.copy()
+        return cls(limits, horizon, np.array([np.inf, 0, 0, 0, 0, 0]), best, *state)
 
 
 @kernel
-def measure(rows: Rows, point: Point, system: System) -> tuple[float, float, float, float, float]:
+def prepare(rows: Rows, point: Point, system: System, factors: Factors) -> None:
+    """Set the inputs' pivots and the feedback's weights for a run from `point`."""
+    factors.sign.fill(0)
+    system.weight.fill(0)
+    first_input = len(factors.sign) - len(point.u)
+    for i, row in enumerate(rows.first_row):
+        factors.sign[first_input + i] = rows.present[row, LOWER]
+        # Feedback that nothing limits still gets a tiny weight, which keeps its gains finite.
+        system.weight[row] = 1e-11 * rows.cost_scale / rows.data[row, SCALE] ** 2
+    for row in range(len(rows.data)):
+        if rows.present[row, CONE]:
+            system.weight[row] = point.dual[row, CONE] / point.room[row, BOUND]
+
+
+@kernel
+def iterate(
+    rows: Rows, point: Point, system: System, factors: Factors, work: Work, run: Run
+) -> None:
+    """A whole run without cones. Calls from Python would take as long as its arithmetic."""
+    prepare(rows, point, system, factors)
+    while not finished(rows, point, system, run):
+        factors.matrix.fill(0)
+        take_step(rows, point, system, factors, work, run.tally)
+
+
+@kernel
+def finished(rows: Rows, point: Point, system: System, run: Run) -> bool:
+    """Measure the iterate, keep it if it is the best, and say whether the run ends with it."""
+    limits, tally = run.limits, run.tally
+    objective, gap, drift, imbalance, violation = _measure(rows, point, system)
+    if not np.isfinite(objective + gap + drift + imbalance):
+        return True
+    # Unavoidable discomfort can dwarf the running cost, and must not hide errors in it.
+    size = max(abs(objective), 1e-3 * rows.cost_scale)
+    running_cost = min(size, run.horizon * rows.cost_scale)
+    allowed = max(TIGHT * size, limits.tolerance * running_cost)
+    error = max(max(gap, drift, imbalance / 10) / allowed, violation / limits.violation)
+    if error <= min(tally[ERROR], limits.acceptable):
+        tally[ERROR], tally[OBJECTIVE] = error, objective
+        _copy(point.u, run.point.u)
+        _copy(point.room, run.point.room)
+        _copy(point.dual, run.point.dual)
+        _copy(system.mean, run.mean)
+        _copy(system.variance, run.variance)
+        _copy(system.weight, run.weight)
+    tally[_GAP], tally[_ALLOWED] = gap, allowed
+    stalled = tally[ITERATIONS] == limits.iterations or tally[_SHORT_STEPS] == limits.short_steps
+    return error <= 1 or stalled
+
+
+@kernel
+def take_step(
+    rows: Rows, point: Point, system: System, factors: Factors, work: Work, tally: Array
+) -> None:
+    """From the iterate as measured, with the curvature of its variances in the matrix."""
+    assemble(rows, point, system, factors)
+    factorise(factors)
+    if _advance(rows, point, system, factors, work, tally[_GAP], tally[_ALLOWED] / 10) < 0.1:
+        tally[_SHORT_STEPS] += 1
+    tally[ITERATIONS] += 1
+
+
+@helper
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
+
+
+@subroutine
+def _measure(rows: Rows, point: Point, system: System) -> tuple[float, float, float, float, float]:
     """Fill the means and residuals, given the variances.
 
     Returns:
@@ -114,13 +224,13 @@ def _product(point: Point, step: Point, length: float, row: int, c: int) -> floa
     return room * (point.dual[row, c] + length * step.dual[row, c])
 
 
-@kernel
-def advance(
+@subroutine
+def _advance(
     rows: Rows,
     point: Point,
     system: System,
     factors: Factors,
-    work: tuple[Point, Point, Array],
+    work: Work,
     gap: float,
     least_gap: float,
 ) -> float:

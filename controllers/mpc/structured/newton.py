@@ -22,7 +22,6 @@ from controllers.mpc.structured.simd import (
     Indices,
     add_tile,
     helper,
-    kernel,
     load,
     store,
     subroutine,
@@ -106,7 +105,7 @@ def apply_transposed(
         store(result, (skip + panel * LANES,), value)
 
 
-@kernel
+@subroutine
 def assemble(rows: Rows, point: Point, system: System, factors: Factors) -> None:
     """Eliminate each row's own unknowns, and add the result to the curvature in the matrix."""
     data, present, from_u, first_row = rows.data, rows.present, rows.from_u, rows.first_row

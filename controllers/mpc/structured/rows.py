@@ -38,17 +38,13 @@ def lay_out(model: Model, problem: ChanceProblem) -> tuple[Rows, NDArray[np.bool
     forcing = (problem.d @ model.E.T).ravel()
     y_free = model.y_from_x0 @ problem.x0 + model.y_from_forcing @ forcing
     data = np.zeros((steps, model.width, 9))
-    data[:, :n_u, KAPPA], data[:, n_u:, KAPPA] = problem.kappa_u, problem.kappa_y
-    for column, values in ((FREE, y_free), (MIN, problem.y_min), (MAX, problem.y_max)):
-        data[:, n_u:, column] = problem.by_step(values)
-    for column, values in (
-        (MAX, problem.u_max),
-        (PRICE, problem.price),
-        (WEIGHT, problem.u_weight),
-        (T_PRICE, problem.reserve_price),
-        (T_WEIGHT, problem.r_weight),
-    ):
-        data[:, :n_u, column] = problem.by_step(values)
+    # By column of the data, by input or output, and by step
+    inputs, outputs = data.T[:, :n_u], data.T[:, n_u:]
+    inputs[KAPPA], outputs[KAPPA] = problem.kappa_u, problem.kappa_y
+    outputs[FREE] = problem.by_step(y_free).T
+    outputs[MIN], outputs[MAX], inputs[MAX] = problem.y_min.T, problem.y_max.T, problem.u_max.T
+    inputs[PRICE], inputs[WEIGHT] = problem.price.T, problem.u_weight.T
+    inputs[T_PRICE], inputs[T_WEIGHT] = problem.reserve_price.T, problem.r_weight.T
     cost_scale = _fill_scales(data, model.reach, problem.slack_price)
 
     present, reacts = np.zeros((steps, model.width, 5), bool), np.zeros((steps, n_u), bool)
@@ -151,7 +147,7 @@ def cold_start(model: Model, rows: Rows) -> Point:
 
 def warm_start(model: Model, rows: Rows, last: Point, steps: int) -> Point:
     """The last solution 0 or 1 `steps` on, with its end repeated, and moved off its bounds."""
-    point = Point(np.zeros(last.u.shape), *np.zeros((2, *last.room.shape)))
+    point = Point(np.zeros(last.u.shape), np.zeros(last.room.shape), np.zeros(last.dual.shape))
     n_u, width = steps * model.n_inputs, steps * model.width
     _shift(rows, last, n_u, width, point, np.empty(model.n_rows))
     return point

@@ -1,51 +1,23 @@
 """The structured solver: an interior-point method from which the feedback is eliminated."""
 
-import math
 import time
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from controllers.mpc.problem import Array, ChanceProblem, Plan, Policy, SolveError
-from controllers.mpc.structured import interior, ldl, newton
+from controllers.mpc.structured import interior, ldl
+from controllers.mpc.structured.interior import ERROR, ITERATIONS, OBJECTIVE, TIGHT, Limits, Run
 from controllers.mpc.structured.model import Model
-from controllers.mpc.structured.newton import BOUND, CONE, LOWER, SCALE, Point, Rows, System
+from controllers.mpc.structured.newton import BOUND, CONE, Point, Rows, System
 from controllers.mpc.structured.rows import cold_start, lay_out, warm_start
 from controllers.mpc.structured.simd import LANES, padded, panels
 from controllers.mpc.structured.spread import Errors, Spread
 
-
-class _Limits(NamedTuple):
-    """When a run of the iteration ends."""
-
-    tolerance: float
-    """Of the gap, relative to the running cost."""
-    violation: float
-    """The most by which an inequality may fail, relative to its row's scale."""
-    acceptable: float
-    """The multiple of the tolerances within which a run that stalls still gives a plan."""
-    iterations: int
-    short_steps: int
-
-
-_TIGHT = 1e-7
-_COLD = _Limits(tolerance=_TIGHT, violation=2e-7, acceptable=1000, iterations=100, short_steps=100)
+_COLD = Limits(tolerance=TIGHT, violation=2e-7, acceptable=1e3, iterations=100, short_steps=100)
 # A start from which the steps stay short is given up early, for a cold one.
-_WARM = _Limits(tolerance=1e-5, violation=1e-4, acceptable=1, iterations=25, short_steps=2)
+_WARM = Limits(tolerance=1e-5, violation=1e-4, acceptable=1.0, iterations=25, short_steps=2)
 _NEAR = _WARM._replace(tolerance=_COLD.tolerance, violation=_COLD.violation)
-
-
-class _Result(NamedTuple):
-    """The best iterate of a run."""
-
-    error: float
-    """In multiples of the tolerances."""
-    objective: float
-    point: Point
-    mean: Array
-    variance: Array
-    weight: Array
 
 
 class StructuredSolver:
@@ -68,7 +40,7 @@ class StructuredSolver:
         assert self._last
         return plan, self._last
 
-    def _solve(self, problem: ChanceProblem, shift: int, limits: _Limits) -> Plan:
+    def _solve(self, problem: ChanceProblem, shift: int, limits: Limits) -> Plan:
         start = time.perf_counter()
         last, self._last, method = self._last, None, self._method
         if method and method.model.fits(problem):
@@ -99,28 +71,34 @@ class StructuredSolver:
             )
         self._last = result.point
 
-        variance = result.variance if errors else np.zeros(model.n_rows)
-        if errors and not method.has_cones:
-            method.spread.evaluate(errors, result.point.u, result.weight)
-            variance = method.spread.variance
-
         def split(values: Array) -> tuple[Array, Array]:
-            by_step, n_u = problem.by_step(values[: model.n_rows]), model.n_inputs
+            by_step, n_u = values[: model.n_rows].reshape(model.steps, -1), model.n_inputs
             inputs, outputs = by_step[:, :n_u], by_step[:, n_u:]
             return inputs.reshape(problem.u_max.shape), outputs.reshape(problem.y_min.shape)
 
-        (u, y), (u_std, y_std) = split(result.mean), split(np.sqrt(variance))
+        u, y = split(result.mean)
         miss = np.maximum(problem.y_min - y, y - problem.y_max)
-        paid = problem.reserve_price < 0
+        if errors:
+            variance = result.variance
+            if not method.has_cones:
+                method.spread.evaluate(errors, result.point.u, result.weight)
+                variance = method.spread.variance
+            u_std, y_std = split(np.sqrt(variance))
+            miss += problem.kappa_y * y_std
+        else:
+            u_std, y_std = np.zeros(u.shape), np.zeros(y.shape)
+        reserve, paid = u_std, problem.reserve_price < 0
+        if np.count_nonzero(paid):
+            reserve = np.where(paid, split(result.point.room[:, BOUND])[0], u_std)
         return Plan(
-            objective=result.objective,
-            u=np.minimum(np.maximum(u, 0), problem.u_max),
+            objective=float(result.tally[OBJECTIVE]),
+            u=np.minimum(np.maximum(u, 0.0), problem.u_max),
             y=y,
             y_std=y_std,
             u_std=u_std,
-            reserve=np.where(paid, split(result.point.room[:, BOUND])[0], u_std),
-            slack=np.maximum(miss + problem.kappa_y * y_std, 0),
-            status="optimal" if result.error <= 1 else "inaccurate",
+            reserve=reserve,
+            slack=np.maximum(miss, 0.0),
+            status="optimal" if result.tally[ERROR] <= 1 else "inaccurate",
             iterations=iterations,
             setup_s=ready - start,
             solve_s=time.perf_counter() - ready,
@@ -142,7 +120,6 @@ class _Method:
         # No weight depends on a later input, which the factorisation exploits.
         top = np.r_[np.zeros(weights // LANES, np.int64), model.input_rows[::LANES] * has_cones]
         self._factors = ldl.Factors.empty(top)
-        self._input_signs = self._factors.sign[weights : weights + len(model.input_rows)]
         self._system = System(
             mean=np.zeros(rows),
             variance=self.spread.variance,
@@ -159,43 +136,19 @@ class _Method:
         self._steps = (step, trial, np.zeros((rows, 5)))
 
     def run(
-        self, rows: Rows, errors: Errors | None, point: Point, limits: _Limits
-    ) -> tuple[_Result | None, int]:
+        self, rows: Rows, errors: Errors | None, point: Point, limits: Limits
+    ) -> tuple[Run | None, int]:
         """Iterate from a point. Return the best acceptable iterate, and the number of steps."""
-        system, factors, inputs = self._system, self._factors, self.model.input_rows
-        factors.sign.fill(0)
-        self._input_signs[:] = rows.present[inputs, LOWER]
-        weight, cones = system.weight[: len(rows.data)], rows.present[:, CONE]
-        weight.fill(0)
-        # Feedback that nothing limits still gets a tiny weight, which keeps its gains finite.
-        weight[inputs] = 1e-11 * rows.cost_scale / rows.data[inputs, SCALE] ** 2
-        np.divide(point.dual[:, CONE], point.room[:, BOUND], out=weight, where=cones)
-
-        best, short_steps = None, 0
-        for iteration in range(limits.iterations + 1):
-            if errors and self.has_cones:
-                self.spread.evaluate(errors, point.u, system.weight)
-            objective, gap, drift, imbalance, violation = interior.measure(rows, point, system)
-            if not math.isfinite(objective + gap + drift + imbalance):
-                break
-            # Unavoidable discomfort can dwarf the running cost, and must not hide errors in it.
-            size = max(abs(objective), 1e-3 * rows.cost_scale)
-            running_cost = min(size, self.model.steps * rows.cost_scale)
-            allowed = max(_TIGHT * size, limits.tolerance * running_cost)
-            error = max(gap, drift, imbalance / 10) / allowed
-            error = max(error, violation / limits.violation)
-            if error <= (best.error if best else limits.acceptable):
-                state = (system.mean.copy(), system.variance.copy(), system.weight.copy())
-                best = _Result(
-                    error, objective, Point(*(values.copy() for values in point)), *state
-                )
-            if error <= 1 or iteration == limits.iterations or short_steps == limits.short_steps:
-                break
-            factors.matrix.fill(0)
-            if errors and self.has_cones:
+        system, factors = self._system, self._factors
+        run = Run.start(limits, self.model.steps, point, system)
+        if errors and self.has_cones:
+            interior.prepare(rows, point, system, factors)
+            self.spread.evaluate(errors, point.u, system.weight)
+            while not interior.finished(rows, point, system, run):
+                factors.matrix.fill(0)
                 self.spread.add_curvature(errors, factors.matrix)
-            newton.assemble(rows, point, system, factors)
-            ldl.factorise(factors)
-            length = interior.advance(rows, point, system, factors, self._steps, gap, allowed / 10)
-            short_steps += length < 0.1
-        return best, iteration
+                interior.take_step(rows, point, system, factors, self._steps, run.tally)
+                self.spread.evaluate(errors, point.u, system.weight)
+        else:
+            interior.iterate(rows, point, system, factors, self._steps, run)
+        return run if run.tally[ERROR] < np.inf else None, int(run.tally[ITERATIONS])
