@@ -1,6 +1,6 @@
 """What the master, the store and the sweep engine cost.
 
-    python benchmarks/loop.py [master] [memory] [leaks] [sweep]
+    python benchmarks/loop.py [master] [year] [memory] [leaks] [sweep]
 
 Without arguments all parts run. Memory is measured on Linux and macOS only.
 """
@@ -97,6 +97,30 @@ def master():
     print(f"Ratio of {len(ours)} pairs: median {middle:.2f}, quartiles {low:.2f} to {high:.2f}")
 
 
+def year(rounds=3):
+    """Hourly control on the FMUs, with plans stored, over the thermostat just before and after."""
+
+    def seconds(kind, days=365):
+        settings = {"controller.kind": kind, "controller.step_minutes": 60}
+        settings |= {"period.start": "01-01", "period.days": days, "period.warmup_days": 0}
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.process_time()
+            cosim.run({}, settings=settings, out=Path(folder, "run.h5"))
+            return time.process_time() - began
+
+    ratios = {"dmpc": [], "smpc-ap": []}
+    for kind in ("thermostat", *ratios):
+        seconds(kind, days=1)  # fills the caches
+    plain = [seconds("thermostat")]
+    for kind in [*ratios] * rounds:
+        taken = seconds(kind)
+        plain.append(seconds("thermostat"))
+        ratios[kind].append(taken / np.mean(plain[-2:]))
+    print(f"A year under the thermostat: {np.median(plain):.2f} s of CPU")
+    for kind, found in ratios.items():
+        print(f"{kind} over that: {np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})")
+
+
 def command(*arguments):
     """Seconds on the clock, the peak memory of the largest process in MB, and the answer."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
@@ -151,6 +175,6 @@ def sweep():
 
 
 if __name__ == "__main__":
-    for part in (master, memory, leaks, sweep):
+    for part in (master, year, memory, leaks, sweep):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -1,10 +1,16 @@
 """Checks of the arrays that describe a problem."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_FLOAT = np.dtype(np.float64)
+
 
 def floats(name: str, value: ArrayLike) -> np.ndarray:
+    if type(value) is np.ndarray and value.dtype == _FLOAT:
+        return value
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiub":
@@ -23,14 +29,18 @@ def require(name: str, values: np.ndarray, good: NDArray[np.bool_], remedy: str)
 def finite(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> np.ndarray:
     """A finite array of the given shape, in which a string stands for any length."""
     array = floats(name, value)
-    if array.ndim != len(shape) or any(
-        got != wanted and not isinstance(wanted, str)
-        for got, wanted in zip(array.shape, shape, strict=True)
-    ):
+    if not _fits(array.shape, shape):
         wanted_shape = str(shape).replace("'", "")
         raise ValueError(f"{name} has shape {array.shape}; give shape {wanted_shape}.")
     require(name, array, np.isfinite(array), "a finite number")
     return array
+
+
+@lru_cache(maxsize=256)
+def _fits(shape: tuple[int, ...], wanted: tuple[int | str, ...]) -> bool:
+    return len(shape) == len(wanted) and all(
+        isinstance(length, str) or got == length for got, length in zip(shape, wanted, strict=True)
+    )
 
 
 def filled(

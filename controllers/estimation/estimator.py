@@ -49,7 +49,7 @@ class KalmanEstimator:
             kalman.predict(np.array([given[name] for name in names]), *self._expected)
         d, root = model.expected(forecast), forecast.error_root(model.disturbances, 1)
         kalman.correct(seen, d[0])
-        self._expected = d[0], np.zeros((d.shape[1],) * 2) if root is None else root @ root.T
+        self._expected = d[0], np.zeros((d.shape[1],) * 2) if root is None else root.dot(root.T)
         record = {"estimate": kalman.mean}
         if isinstance(kalman, LearningFilter):
             record["spread_left"] = np.array([kalman.spread_left])

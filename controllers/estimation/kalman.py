@@ -1,6 +1,7 @@
 """State estimation, since a house does not hand over the states of its RC model."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -8,17 +9,23 @@ from controllers.models.state_space import Model
 
 # How far the unmeasured states may be from steady state at the start, in K.
 FIRST_SPREAD = 1.0
+_identity = cache(np.eye)
 
 
 def update(
     mean: np.ndarray, cov: np.ndarray, c: np.ndarray, y: np.ndarray, sensor_var: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and covariance of x, given y = c·x + noise."""
-    sensor = sensor_var * np.eye(len(y))
-    gain = np.linalg.solve(c @ cov @ c.T + sensor, c @ cov).T
+    # Here and below, `dot` takes half the time of `@` on matrices this small.
+    seen = c.dot(cov)
+    if len(y) == 1:
+        gain = seen.T / (seen.dot(c.T) + sensor_var)
+    else:
+        gain = np.linalg.solve(seen.dot(c.T) + sensor_var * _identity(len(y)), seen).T
     # Joseph's form stays symmetric and positive in rounding.
-    rest = np.eye(len(mean)) - gain @ c
-    return mean + gain @ (y - c @ mean), rest @ cov @ rest.T + gain @ sensor @ gain.T
+    rest = _identity(len(mean)) - gain.dot(c)
+    narrowed = rest.dot(cov).dot(rest.T) + (sensor_var * gain).dot(gain.T)
+    return mean + gain.dot(y - c.dot(mean)), narrowed
 
 
 class KalmanFilter:
@@ -33,14 +40,14 @@ class KalmanFilter:
         self.cov = np.empty((0, 0))
 
     def predict(self, u: np.ndarray, d: np.ndarray, d_cov: np.ndarray) -> None:
-        model = self.model
+        model, a, e = self.model, self.model.A, self.model.E
         noise = model.process_cov + model.parameter_noise(self.mean, u, d)
-        self.cov = model.A @ self.cov @ model.A.T + model.E @ d_cov @ model.E.T + noise
+        self.cov = a.dot(self.cov).dot(a.T) + e.dot(d_cov).dot(e.T) + noise
         self.mean = model.step(self.mean, u, d)
 
     def correct(self, measurements: Mapping[str, float], d: np.ndarray) -> None:
         """Take in measurements. The first ones start the filter at the steady state under d."""
-        model, identity = self.model, np.eye(len(self.model.A))
+        model, identity = self.model, _identity(len(self.model.A))
         if self.sees_all(measurements):
             self.mean = np.array([measurements[name] for name in model.states])
             self.cov = 0 * identity

@@ -50,6 +50,8 @@ class Model:
 
     def expected(self, forecast: Mapping[str, np.ndarray]) -> np.ndarray:
         """The disturbances over a forecast's horizon, (steps, n_d)."""
+        if CONSTANT not in self.disturbances:
+            return np.array([forecast[name] for name in self.disturbances]).T.copy()
         columns = [1.0 if name == CONSTANT else forecast[name] for name in self.disturbances]
         return np.column_stack(np.broadcast_arrays(*columns))
 
@@ -58,17 +60,21 @@ class Model:
         return np.hstack([self.A, self.B, self.E])
 
     def step(self, x: np.ndarray, u: np.ndarray, d: np.ndarray) -> np.ndarray:
-        return self.A @ x + self.B @ u + self.E @ d
+        return self.A.dot(x) + self.B.dot(u) + self.E.dot(d)
+
+    @cached_property
+    def _root_by_entry(self) -> np.ndarray:
+        return self.root.reshape(self.matrix.shape[1], -1)
 
     def parameter_effect(self, x: np.ndarray, u: np.ndarray, d: np.ndarray) -> np.ndarray:
         """G = (zᵀ ⊗ I)·R: how each column of the root moves the next state."""
         z = np.concatenate([x, u, d])
-        return (z @ self.root.reshape(len(z), -1)).reshape(len(x), -1)
+        return z.dot(self._root_by_entry).reshape(len(x), -1)
 
     def parameter_noise(self, x: np.ndarray, u: np.ndarray, d: np.ndarray) -> np.ndarray:
         """Covariance G·Gᵀ of a step's error from uncertain parameters."""
         spread = self.parameter_effect(x, u, d)
-        return spread @ spread.T
+        return spread.dot(spread.T)
 
     @cached_property
     def _static_gains(self) -> Matrices:

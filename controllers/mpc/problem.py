@@ -111,7 +111,7 @@ class ChanceProblem:
         margin = "a margin of zero or more (a confidence of at least 0.5)"
         self.kappa_y = _scalar("kappa_y", kappa_y, margin)
         self.kappa_u = _scalar("kappa_u", kappa_u, margin)
-        if np.ndim(feedback) != 0 or feedback not in (True, False):
+        if not isinstance(feedback, bool) and (np.ndim(feedback) or feedback not in (0, 1)):
             raise ValueError(f"feedback is {feedback!r}; give True or False.")
         self.feedback = bool(feedback)
 
@@ -219,6 +219,8 @@ def certain_plan(
 
 
 def _scalar(name: str, value: ArrayLike, remedy: str) -> float:
+    if isinstance(value, float) and 0 <= value < np.inf:
+        return float(value)
     array = floats(name, value)
     if array.ndim != 0:
         raise ValueError(f"{name} has shape {array.shape}; give a single number.")

@@ -127,9 +127,11 @@ class Mpc:
             (model.inputs, plan.u + self._low, plan.u_std),
             (model.outputs, plan.y, plan.y_std),
         ):
+            if mean.ndim == 1:
+                record[names[0]], record[f"{names[0]}_std"] = mean, spread
+                continue
             for i, name in enumerate(names):
-                record[name] = mean.reshape(len(mean), -1)[:, i]
-                record[f"{name}_std"] = spread.reshape(len(mean), -1)[:, i]
+                record[name], record[f"{name}_std"] = mean[:, i], spread[:, i]
         return record
 
 
