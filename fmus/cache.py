@@ -19,6 +19,7 @@ BUNDLED = (
     "RadiatorHouse",
     "FloorHouse",
     "HeatPump",
+    "TableHeatPump",
     "TwoZoneHouse",
     "StratifiedTank",
     "ReversibleHeatPump",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import fmu, models, show, single, studies
+from cosim.cli import datasheet, fmu, models, show, single, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -13,7 +13,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (single, studies, models, show, fmu):
+for module in (single, studies, models, datasheet, show, fmu):
     for command in module.COMMANDS:
         # Left to itself, the list of commands cuts a summary short instead of wrapping it.
         app.command(short_help=command.__doc__)(command)

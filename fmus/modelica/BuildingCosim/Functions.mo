@@ -96,6 +96,21 @@ package Functions "Correlations, and smooth forms of functions with corners"
     P := 1000*(382 + 1.14*T - 2.51e-2*S - 1.41e-2*T*T - 5.98e-4*S*S + 6.66e-4*T*S - 261*atan(T));
   end coolingInput;
 
+  function knotWeights "Weights of rising knots that interpolate linearly, and hold the end values"
+    input Real x;
+    input Real knots[:];
+    output Real weights[size(knots, 1)];
+  protected
+    Real passed "How far x is from one knot to the next, from 0 to 1";
+  algorithm
+    weights[1] := 1;
+    for i in 2:size(knots, 1) loop
+      passed := min(max((x - knots[i - 1])/(knots[i] - knots[i - 1]), 0), 1);
+      weights[i - 1] := weights[i - 1] - passed;
+      weights[i] := passed;
+    end for;
+  end knotWeights;
+
   function celsiusWithin "A temperature in degC, held within a range"
     input Units.Temperature T;
     input Real low;
