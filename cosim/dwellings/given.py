@@ -11,7 +11,7 @@ from cosim.dwellings.catalogue import DWELLINGS, LARGEST_WINDOW_RATIO, Dwelling,
 from cosim.dwellings.malisani import KNOWN_HOUSES
 from cosim.dwellings.population import Population, population, sample_envelopes
 from cosim.errors import InputError
-from cosim.inputs.tables import InputFile, numbered_lines, parse_table, read_content, split
+from cosim.inputs.tables import InputFile, open_table
 from cosim.schema.inputs import BuildingKeys, OwnDwellingKeys, SampleTableKeys
 
 # The published dwellings keep only draws up to this nominal demand, in kW.
@@ -66,14 +66,11 @@ def read_envelopes(given: SampleTableKeys) -> tuple[Envelope, ...]:
     source = InputFile(
         str(given.file), "building.sample_table", **given.model_dump(exclude={"file"})
     )
-    text = read_content(given.file, source)
-    table = parse_table(text, source)
+    table = open_table(given.file, source)
     # With no column of times to go by, a first or last house with a bad cell looks like a title.
-    lines, rows = numbered_lines(text, source)
-    for index in np.flatnonzero(~np.isin(rows, table.rows)):
-        cells = next(split([lines[index]], table.separator))
+    for row, cells in table.passed_over.items():
         if sum(bool(re.fullmatch(r"\s*[\d.,]+\s*", cell)) for cell in cells) >= 3:
-            raise source.error("a value of this house is no number. Correct it.", rows[index])
+            raise source.error("a value of this house is no number. Correct it.", row)
     found = [table.matches(name) for name in NAMES]
     if any(len(indices) != 1 for indices in found):
         raise source.error(
@@ -82,7 +79,7 @@ def read_envelopes(given: SampleTableKeys) -> tuple[Envelope, ...]:
     if len(table.rows) > MAX_LISTED:
         raise source.error(f"it lists {len(table.rows)} houses, and the limit is {MAX_LISTED}.")
     indices = [index for (index,) in found]
-    columns = list(map(table.numbers, table.cells(indices), indices))
+    columns = list(map(table.numbers, indices))
     for name, values in zip(NAMES, columns, strict=True):
         low, high = _RANGES[name]
         if (bad := ~((values >= low) & (values <= high))).any():

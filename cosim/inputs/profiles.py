@@ -33,7 +33,7 @@ def read_series(
     """The file's column in the table's own unit, and the reader's notes."""
 
     def read() -> tuple[Series, tuple[str, ...]]:
-        options = table.model_dump(exclude={"file", "scale", "offset"})
+        options = table.model_dump(exclude={"file", "offset"})
         series, notes = load_series(
             table.file, key=key, to_unit=table.wanted, utc_offset=utc_offset, **options
         )

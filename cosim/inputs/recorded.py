@@ -16,10 +16,8 @@ from cosim.clock import Clock, stamp_of
 from cosim.digests import remembered
 from cosim.errors import InputError
 from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, IssuedErrors
-from cosim.inputs.series import DAY, HOUR, Series
-from cosim.inputs.tables import load_columns
-from cosim.inputs.tables.layout import parse_table, read_content
-from cosim.inputs.tables.source import InputFile
+from cosim.inputs.series import DAY, HOUR, Origin, Series
+from cosim.inputs.tables import InputFile, Request, TimeAxis, open_table, read_columns
 from cosim.inputs.years import year_shift
 from cosim.schema.inputs import RecordedKeys
 from cosim.schema.series import Reading
@@ -44,6 +42,7 @@ class Record:
     forecast: np.ndarray
     """(rows, leads, 2)"""
     notes: tuple[str, ...]
+    origins: tuple[Origin | None, ...] = (None, None)
 
     def ahead(self, values: np.ndarray) -> np.ndarray:
         """For each row and lead, the value that many rows later."""
@@ -71,7 +70,7 @@ def _read(given: RecordedKeys, utc_offset: float | None) -> Record:
     # Both the observations and the issues are at their stamps.
     options = given.model_dump(include=set(Reading.model_fields) - {"stamp_at"})
     source = InputFile(str(given.file), KEY, **options)
-    table = parse_table(read_content(given.file, source), source)
+    table = open_table(given.file, source)
     channels = []
     for name, unit in (("temp_air", "degC"), ("ghi", "W/m2")):
         pattern = getattr(given, f"{name}_forecast")
@@ -89,30 +88,31 @@ def _read(given: RecordedKeys, utc_offset: float | None) -> Record:
                 f"{pattern} lacks lead {len(columns)}. Give a column for every hour."
             )
         channels.append(
-            {table.names[i] or i + 1: (None if table.unit(i) else unit, unit) for i in columns}
+            [
+                Request(
+                    table.names[i] or i + 1,
+                    unit,
+                    instants=True,
+                    column_option=name,
+                    unit_option=None,
+                    usual_unit=unit,
+                )
+                for i in columns
+            ]
         )
-    units = channels[0] | channels[1]
-    read = load_columns(
-        given.file,
-        key=KEY,
-        columns=list(units),
-        units=units,
-        utc_offset=utc_offset,
-        keep_leap_days=False,
-        **options,
-    )
-    if read.step != HOUR:
+    width = min(map(len, channels))
+    requests = [request for channel in channels for request in channel[:width]]
+    series = [column.series for column in read_columns(table, requests, TimeAxis(utc_offset))]
+    if series[0].step != HOUR:
         raise source.error(
             "it needs a row for each hour; leave the forecasts empty between issues."
         )
-    width = min(map(len, channels))
-    data = np.stack(
-        [np.column_stack([read.values[c] for c in names][:width]) for names in channels], axis=2
-    )
+    data = np.array([one.values for one in series]).reshape(2, width, -1).T
     data[..., 1] /= 1e3
     if len(channels[0]) != len(channels[1]):
         source.note(f"only the {width - 1} leads that both variables have are used")
-    return Record(read.start, data[:, 0], data[:, 1:], (*read.notes, *source.notes))
+    origins = series[0].origin, series[width].origin
+    return Record(series[0].start, data[:, 0], data[:, 1:], tuple(source.notes), origins)
 
 
 def _brightest(irradiance: np.ndarray) -> np.ndarray:
@@ -180,7 +180,7 @@ class Replay(RecordedErrors):
     ) -> None:
         super().__init__(record, seed, clear_sky, clock.control, steps)
         self._actual = actual
-        observed = Series(record.start, HOUR, record.observed[:, 0])
+        observed = Series(record.start, HOUR, record.observed[:, 0], origin=record.origins[0])
         self._start = record.start + year_shift(observed, clock.begin, clock.end, f"{KEY}.file")
         times = self._times + self._start - record.start
         during = (times >= clock.begin) & (times <= clock.end) & np.isfinite(observed.values)

@@ -12,6 +12,22 @@ YEAR = 365 * DAY
 _ROUNDING = 1e-6
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How a series stood in its file."""
+
+    column: str
+    unit: str
+    zone: str
+    stamp_at: str
+    first: str
+    """The earliest stamp, on the file's clock."""
+    last: str
+    year: int | None = None
+    """The calendar year that starts at time zero, if the file has years."""
+    year_is_chosen: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Values at `start + i * step`, either instants or means over the step that starts there.
@@ -25,6 +41,7 @@ class Series:
     values: np.ndarray
     instants: bool = False
     periodic: bool = False
+    origin: Origin | None = None
 
     @property
     def end(self) -> float:

@@ -10,6 +10,8 @@ KELVIN = 273.15
 STEFAN_BOLTZMANN = 5.670374419e-8
 # With the sun lower than this, dividing by the cosine of its zenith only magnifies errors.
 _LOW_SUN = 0.065
+# Even an overcast sky gives this much, in W/m2, an hour or two after sunrise.
+_DAYLIGHT = 30.0
 
 
 def sky_from_infrared(infrared: np.ndarray) -> np.ndarray:
@@ -39,11 +41,21 @@ def split_global(
     return dni, np.where(np.isnan(dhi), np.maximum(ghi - dni * cos_zenith, 0), dhi)
 
 
+def daylight_lag(ghi: np.ndarray, step: float, path: SunPath) -> float:
+    """As `lag_behind_sun`, from when it is light at all, which clouds hardly move."""
+    clear = (path.samples[2] * path.extraterrestrial[:, None] / 4).mean(axis=1)
+    return _lag(np.minimum(ghi, _DAYLIGHT), np.minimum(clear, _DAYLIGHT), step, least=0.2)
+
+
 def lag_behind_sun(ghi: np.ndarray, step: float, path: SunPath) -> float:
     """Hours by which the daily peak of `ghi` follows the sun's; 0 if either has no clear peak."""
+    return _lag(ghi, path.cos_zenith * path.daylight, step, least=0.4)
+
+
+def _lag(ghi: np.ndarray, clear: np.ndarray, step: float, least: float) -> float:
     phase = np.exp(2j * np.pi * np.arange(len(ghi)) * step / DAY)
-    weights = (np.nan_to_num(ghi), path.cos_zenith * path.daylight * ~np.isnan(ghi))
+    weights = (np.nan_to_num(ghi), np.where(np.isnan(ghi), 0, clear))
     data, sun = (weight @ phase / max(weight.sum(), 1e-9) for weight in weights)
-    if min(abs(data), abs(sun)) < 0.4 or step > 3 * HOUR or len(ghi) * step < DAY:
+    if min(abs(data), abs(sun)) < least or step > 3 * HOUR or len(ghi) * step < DAY:
         return 0.0
     return float(np.angle(data / sun)) * 12 / np.pi

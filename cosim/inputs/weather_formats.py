@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from operator import itemgetter
 
@@ -12,12 +12,20 @@ import pandas as pd
 from pvlib import iotools
 
 from cosim.inputs.series import DAY, HOUR, YEAR
-from cosim.inputs.tables import numerals, stamps
-from cosim.inputs.tables.grid import Grid, make_grid
-from cosim.inputs.tables.layout import is_modelica, numbered_lines, parse_table, split
-from cosim.inputs.tables.reading import convert, read_rows
-from cosim.inputs.tables.source import InputFile, quoted
-from cosim.inputs.tables.time_column import LEAP_DAY
+from cosim.inputs.tables import (
+    InputFile,
+    ReadColumn,
+    json_file,
+    layout,
+    numbered_lines,
+    numerals,
+    quoted,
+    split,
+    stamps,
+)
+from cosim.inputs.tables.grid import RowIntervals, row_intervals
+from cosim.inputs.tables.times import LEAP_DAY
+from cosim.inputs.weather_table import IRRADIANCE, WeatherColumns
 
 # Positions in a row of a .mos file, counted from 0, and the least value that means "missing"
 # (EnergyPlus Auxiliary Programs, the EPW data dictionary). An EPW row has five more before them.
@@ -48,86 +56,38 @@ _PVGIS = {
     "dhi": "Gd(h)",
     "wind_speed": "WS10m",
 }
-_PLAIN = {
-    "temp_air": "degC",
-    "ghi": "W/m2",
-    "dni": "W/m2",
-    "dhi": "W/m2",
-    "wind_speed": "m/s",
-    "temp_dew": "degC",
-}
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """What a file holds, with NaN for missing values, and what it says of its site.
-
-    `clocks` are the UTC offsets that the times may have, unless they are `on_site_clock`.
-    `irradiance_shift` moves the intervals of irradiance, in seconds.
-    """
-
-    grid: Grid
-    columns: dict[str, np.ndarray]
-    site: dict[str, float]
-    clocks: tuple[float, ...] = ()
-    irradiance_shift: float = 0.0
-    on_site_clock: bool = False
+def reader_of(text: str) -> Callable[[str, InputFile], WeatherColumns] | None:
+    """The format is told from the content, whatever the file's name. None is a plain table."""
+    head = text[:20_000].lower()
+    if layout.is_modelica(text):
+        return _mos
+    if re.search(r'^\W*(location|data periods)"?[,;\t]', head, re.M) and "temp_air" not in head:
+        return _epw
+    if "date (mm/dd/yyyy)" in head and "dry-bulb" in head:
+        return _tmy3
+    if "time(utc)" in head and "t2m" in head and not json_file.is_json(text):
+        return _pvgis
+    return None
 
 
-def read_record(
-    text: str, source: InputFile, utc_offset: float | None, temp_unit: str | None
-) -> Record:
-    """The format is told from the content, whatever the file's name."""
-    head = text[:20_000]
-    for mark, reader in (
-        (lambda: is_modelica(text), _mos),
-        (lambda: re.search(r'^\W*(LOCATION|DATA PERIODS)"?[,;\t]', head, re.M | re.I), _epw),
-        (lambda: "date (mm/dd/yyyy)" in head.lower() and "dry-bulb" in head.lower(), _tmy3),
-        (lambda: "time(utc)" in head.lower() and "t2m" in head.lower(), _pvgis),
-    ):
-        if mark() and not (reader is _epw and "temp_air" in head.lower()):
-            for option, given in (("temp_unit", temp_unit), ("stamp_at", source.stamp_at == "end")):
-                if given:
-                    raise source.error(f"its format settles weather.{option}. Leave that key out.")
-            return reader(text, source)
-    return _plain(text, source, utc_offset, temp_unit)
-
-
-def _plain(text: str, source: InputFile, utc_offset: float | None, temp_unit: str | None) -> Record:
-    table = parse_table(text, source)
-    found = {name: table.matches(name) for name in _PLAIN}
-    found |= {
-        name: [table.find(given, f"columns.{name}")] for name, given in source.columns.items()
+def _on_grid(grid: RowIntervals, columns: dict[str, np.ndarray]) -> dict[str, ReadColumn]:
+    return {
+        name: ReadColumn(grid.series(values, instants=name not in IRRADIANCE), name, grid)
+        for name, values in columns.items()
     }
-    for name, indices in found.items():
-        if len(indices) > 1 or (not indices and name in ("temp_air", "ghi")):
-            raise source.error(
-                f"it is not EPW, .mos, TMY3 or PVGIS, and as a plain table it needs one column "
-                f"{name}. Its columns are {table.listing()}; name them time, temp_air, ghi and "
-                "optionally dni, dhi, wind_speed, temp_dew, or set weather.columns."
-            )
-    used = {name: indices[0] for name, indices in found.items() if indices}
-    grid, times, values = read_rows(table, list(used.values()), utc_offset)
-    columns = {}
-    for (name, index), numbers in zip(used.items(), values, strict=True):
-        wanted, option = _PLAIN[name], "the unit in its header"
-        unit = None if table.unit(index) else wanted
-        if wanted == "degC":
-            unit, option = temp_unit or unit, "weather.temp_unit"
-        columns[name] = convert(numbers, table, index, grid, unit, wanted, option)
-    # Stamps in UTC say nothing of the site's own clock.
-    site = {"utc_offset": times.utc_offset} if times.utc_offset else {}
-    return Record(grid, columns, site, on_site_clock=True)
 
 
-def _mos(text: str, source: InputFile) -> Record:
+def _mos(text: str, source: InputFile) -> WeatherColumns:
     """As ReaderTMY3 of the Modelica Buildings library documents: radiation precedes the stamp."""
-    table = parse_table(text, source)
+    table = layout.parse(text, source)
     if len(table.kinds) < 19:
         raise source.error(f"a .mos weather file has 30 columns, and this has {len(table.kinds)}.")
     indices = [0, *(index for index, _ in _FIELDS.values())]
-    times, *values = map(table.numbers, table.cells(indices), indices)
+    table.cells(indices)  # in one pass
+    times, *values = map(table.numbers, indices)
     if np.isnan(times).any():
         raise source.error("its time is missing.", table.rows[np.isnan(times).argmax()])
     columns = _without_codes(dict(zip(_FIELDS, values, strict=True)))
@@ -135,13 +95,13 @@ def _mos(text: str, source: InputFile) -> Record:
         source.note("29 February was left out")
         late = times > (LEAP_DAY + 1) * DAY
         times = np.where(late, times - DAY, np.where(times > LEAP_DAY * DAY, np.nan, times))
-    grid = make_grid(times, table.rows, list(columns.values()), source, stamp_at_end=True)
+    grid = row_intervals(times, table.rows, list(columns.values()), source, stamp_at="end")
     location = re.search(r"^#\s*(LOCATION,.*)", text[:20_000], re.M | re.I)
     site = _location(location[1], source) if location else {}
-    return _with_clock(Record(grid, columns, site), text, source)
+    return _with_clock(WeatherColumns(_on_grid(grid, columns), site), text, source)
 
 
-def _epw(text: str, source: InputFile) -> Record:
+def _epw(text: str, source: InputFile) -> WeatherColumns:
     """Hour 1 ends at 01:00. Radiation is that of the interval before; the rest are instants."""
     lines, rows = _comma_lines(text, source)
     first = next((i for i, line in enumerate(lines) if re.match(r"\d+,", line)), len(lines))
@@ -170,19 +130,19 @@ def _epw(text: str, source: InputFile) -> Record:
     clock = (data["hour"].to_numpy() - 1) * HOUR + minute * 60
     times = _typical_times(data["month"].to_numpy(), data["day"].to_numpy(), clock, source)
     columns = _without_codes(columns)
-    grid = make_grid(times, rows, list(columns.values()), source, stamp_at_end=True)
+    grid = row_intervals(times, rows, list(columns.values()), source, stamp_at="end")
     if grid.step < HOUR:
         source.note("its radiation is taken as mean W/m2, not as energy in each interval")
-    return _with_clock(Record(grid, columns, site), text, source)
+    return _with_clock(WeatherColumns(_on_grid(grid, columns), site), text, source)
 
 
-def _tmy3(text: str, source: InputFile) -> Record:
+def _tmy3(text: str, source: InputFile) -> WeatherColumns:
     """Stamps run from 01:00 to 24:00 and end the hour of radiation (Wilcox and Marion 2008)."""
     lines, rows = _comma_lines(text, source)
     at = next(i for i, line in enumerate(lines) if "date (mm/dd/yyyy)" in line.lower())
     site = {}
     for station in (line.rstrip(",").split(",") for line in lines[:at]):
-        if len(station) >= 7 and numerals.is_number(station[-1]):
+        if len(station) >= 7 and numerals.is_number(station[-2]):
             site = _site(station[-4:], ("utc_offset", "latitude", "longitude", "altitude"), source)
     titles = ("Date (MM/DD/YYYY)", "Time (HH:MM)", *_TMY3.values())
     header = lines[at].lower().split(",")
@@ -201,13 +161,13 @@ def _tmy3(text: str, source: InputFile) -> Record:
     # pvlib's own index folds 29 February onto 1 March.
     days = pd.DatetimeIndex(pd.to_datetime(data["Date (MM/DD/YYYY)"], format="%m/%d/%Y"))
     clock = (data.index.hour * HOUR + data.index.minute * 60).to_numpy()
-    clock = clock + DAY * np.array([row[1].startswith("24") for row in cells])
+    clock = np.where([row[1].startswith("24") for row in cells], clock + DAY, clock)
     times = _typical_times(days.month.to_numpy(), days.day.to_numpy(), clock, source)
-    grid = make_grid(times, rows, list(columns.values()), source, stamp_at_end=True)
-    return _with_clock(Record(grid, columns, site), "", source)
+    grid = row_intervals(times, rows, list(columns.values()), source, stamp_at="end")
+    return _with_clock(WeatherColumns(_on_grid(grid, columns), site), "", source)
 
 
-def _pvgis(text: str, source: InputFile) -> Record:
+def _pvgis(text: str, source: InputFile) -> WeatherColumns:
     """Stamps are in UTC, and irradiance holds at the stamp plus the offset in the heading."""
     start = text.lower().index("time(utc)")
     start = text.rfind("\n", 0, start) + 1
@@ -218,18 +178,18 @@ def _pvgis(text: str, source: InputFile) -> Record:
     # pvlib's reader takes exactly 8760 rows under a fixed heading and cannot name a bad row.
     legend = re.search(r"^\W*(T2m|RH|G\(h\)): ", text[start:], re.M)
     body = text[start : start + legend.start()] if legend else text[start:]
-    table = parse_table("\n" * text.count("\n", 0, start) + body, source)
+    table = layout.parse("\n" * text.count("\n", 0, start) + body, source)
     used = {name: found[0] for name, title in _PVGIS.items() if (found := table.matches(title))}
     if not {"temp_air", "ghi"} <= set(used):
         raise source.error("this PVGIS file lacks T2m or G(h). Download a typical year (TMY).")
-    time, *cells = table.cells([0, *used.values()])
-    columns = dict(zip(used, map(table.numbers, cells, used.values()), strict=True))
-    when = pd.DatetimeIndex(stamps.parse(time, table.rows, source)[0].astype("datetime64[s]"))
+    time, *_ = table.cells([0, *used.values()])
+    columns = dict(zip(used, map(table.numbers, used.values()), strict=True))
+    when = pd.DatetimeIndex(stamps.parse(time, table.rows, source).seconds.astype("datetime64[s]"))
     clock = (when.hour * HOUR + when.minute * 60).to_numpy()
     times = _typical_times(when.month.to_numpy(), when.day.to_numpy(), clock, source)
-    grid = make_grid(times, table.rows, list(columns.values()), source)
+    grid = row_intervals(times, table.rows, list(columns.values()), source)
     shift = _pvgis_offset(text, 0.0, source) - grid.step / 2
-    return Record(grid, columns, site, (0.0,), shift)
+    return WeatherColumns(_on_grid(grid, columns), site, (0.0,), shift)
 
 
 def _pvgis_offset(text: str, default: float, source: InputFile) -> float:
@@ -241,11 +201,11 @@ def _pvgis_offset(text: str, default: float, source: InputFile) -> float:
     return HOUR * (float(match[1].replace(",", ".")) if match else default)
 
 
-def _with_clock(record: Record, text: str, source: InputFile) -> Record:
+def _with_clock(record: WeatherColumns, text: str, source: InputFile) -> WeatherColumns:
     """Times are in the heading's standard time, except in some of the EPW files from PVGIS."""
     own = (record.site["utc_offset"],) if "utc_offset" in record.site else ()
     if re.search(r"unknown,ECMWF/ERA,unknown|Irradiance Time Offset", text[:20_000]):
-        shift = _pvgis_offset(text, -1.0, source) + record.grid.step / 2
+        shift = _pvgis_offset(text, -1.0, source) + record.columns["ghi"].series.step / 2
         return replace(record, clocks=(*own, 0.0), irradiance_shift=shift)
     return replace(record, clocks=own)
 
@@ -334,7 +294,7 @@ def _typical_times(
     month: np.ndarray, day: np.ndarray, clock: np.ndarray, source: InputFile
 ) -> np.ndarray:
     """The year of a row is ignored: a new one begins where January follows December."""
-    years = np.r_[0, np.cumsum((np.diff(month) == -11) * 1 - (np.diff(month) == 11))]
+    years = np.r_[0, np.cumsum(np.select([np.diff(month) == -11, np.diff(month) == 11], [1, -1]))]
     times = (years - years.min()) * YEAR + (_MONTH_STARTS[month - 1] + day - 1) * DAY + clock
     if (leap_day := (month == 2) & (day == 29)).any():
         source.note("29 February was left out")
@@ -357,7 +317,7 @@ def _site(fields: list[str], names: tuple[str, ...], source: InputFile) -> dict[
         try:
             site[name] = float(field.replace(",", ".").replace("−", "-"))
         except ValueError:
-            raise source.error(
-                f"the {name} in its heading, {quoted(field)}, is not a number."
-            ) from None
+            # The site is refused later if a key does not give what it lacks.
+            used = "0 m is assumed" if name == "altitude" else f"weather.{name} is used"
+            source.note(f"the {name} in its heading, {quoted(field)}, is not a number; {used}")
     return site

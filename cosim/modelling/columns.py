@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from cosim.errors import InputError
-from cosim.inputs.tables import Table, quoted
+from cosim.inputs.tables import ColumnChoice, Table, quoted, selection
 from cosim.modelling.records import USUAL_DRIVERS
 from cosim.schema.model import IdentifyKeys
 
@@ -16,7 +16,7 @@ _ZONE = r"temp_air(_\w+)"
 class Chosen(NamedTuple):
     """The column of each signal, and the inputs of each zone by the name of its temperature."""
 
-    columns: dict[str, str | int]
+    columns: dict[str, ColumnChoice]
     zones: Mapping[str, list[str]]
     notes: list[str]
 
@@ -31,21 +31,27 @@ def choose(file: Table, keys: IdentifyKeys) -> Chosen:
                 "temp_outdoor, heat or command, and for further drivers temp_NAME, irradiance_NAME "
                 "or gains_NAME. A driver of another name needs its unit in identify.units."
             )
-    taken = [file.find(column, f"columns.{name}") for name, column in given.items()]
+    taken = [selection.terms(file, column, f"columns.{name}") for name, column in given.items()]
     if len(set(taken)) < len(taken):
         raise file.source.error("identify.columns names one column twice. Give each its own.")
-    headings = [word[0] for name in file.names if (word := re.match(r"\w+", name))]
+    labels = selection.labels(file)
+    headings = [word[0] for name in (*file.names, *labels) if (word := re.match(r"\w+", name))]
     named = ["temp_air", "heat", "command", "temp_outdoor", *USUAL_DRIVERS, *headings]
-    found = [n for n in named if n not in given and (at := file.matches(n)) and at[0] not in taken]
+    found = [n for n in named if n not in given and (file.matches(n) or n in labels)]
+    found = [
+        n
+        for n in found
+        if len(file.matches(n)) > 1 or selection.terms(file, n, f"columns.{n}") not in taken
+    ]
     zones = keys.zones or _zones([*given, *found], keys.input)
     needed = [*zones, *(name for inputs in zones.values() for name in inputs), "temp_outdoor"]
     for name in needed:
         if name not in (*given, *found):
             raise file.source.error(
                 f"no column is named {name}. Set identify.columns.{name} to one of "
-                f"{file.listing()}."
+                f"{selection.choices(file)}."
             )
-    columns: dict[str, str | int] = {n: n for n in found if n in (*needed, *USUAL_DRIVERS)}
+    columns: dict[str, ColumnChoice] = {n: n for n in found if n in (*needed, *USUAL_DRIVERS)}
     columns |= given
     if unused := sorted(
         keys.units.keys() - columns.keys() - {"heat", "command"}.intersection(found)

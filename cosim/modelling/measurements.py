@@ -5,7 +5,18 @@ from pathlib import Path
 import numpy as np
 
 from controllers.identification.record import Record
-from cosim.inputs.tables import InputFile, load_columns, parse_table, read_content
+from cosim.inputs.tables import (
+    ColumnChoice,
+    InputFile,
+    Request,
+    Table,
+    TimeAxis,
+    on_one_axis,
+    open_table,
+    read_columns,
+    selection,
+    units,
+)
 from cosim.modelling.columns import choose
 from cosim.modelling.records import default_step, inputs_of, resample
 from cosim.schema.model import IdentifyKeys
@@ -26,28 +37,43 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
     """The record, and notes on what was assumed."""
     options = table.model_dump(include=set(Reading.model_fields))
     source = InputFile(str(path), "identify", **options)
-    columns, zones, notes = choose(parse_table(read_content(path, source), source), table)
+    file = open_table(path, source)
+    columns, zones, notes = choose(file, table)
     wanted = {name: _unit(name, table) for name in columns}
-    units = {columns[name]: (table.units.get(name), unit) for name, unit in wanted.items() if unit}
-    read = load_columns(path, key="identify", columns=[*columns.values()], units=units, **options)
-    values = {name: read.values[column] for name, column in columns.items()}
+    requests = [_request(name, column, file, table) for name, column in columns.items()]
+    read = on_one_axis(read_columns(file, requests, TimeAxis(unbroken=True)), source)
+    values = {name: column.series.values for name, column in zip(columns, read, strict=True)}
     for name in columns:
         if name not in table.units:
             _require_likely(name, values[name], source)
-        elif table.units[name] == "%":
-            values[name] = values[name] / 100
-        # The reader moves all values to the start of their interval, but these are instants.
-        if table.stamp_at == "end" and name.startswith("temp_"):
-            values[name] = np.r_[np.nan, values[name][:-1]]
-    step = 60 * table.step_minutes if table.step_minutes else default_step(read.step)
+    seconds = read[0].series.step
+    step = 60 * table.step_minutes if table.step_minutes else default_step(seconds)
     inputs = inputs_of(zones, {name: unit or "1" for name, unit in wanted.items()})
-    record = resample(values, read.step, step, list(zones), inputs)
+    record = resample(values, seconds, step, list(zones), inputs)
     notes += [
         f"{name}: {share:.1%} of the steps are missing"
         for name, column in {**record.temps, **record.signals}.items()
         if (share := np.isnan(column[1:-1]).sum() / len(column))
     ]
-    return record, [*read.notes, *notes]
+    return record, [*source.notes, *notes]
+
+
+def _request(name: str, column: ColumnChoice, file: Table, table: IdentifyKeys) -> Request:
+    unit, to_unit = table.units.get(name), _unit(name, table)
+    if to_unit is None:
+        # Per cent, or the time for which something ran in each row, is a share.
+        index = selection.terms(file, column, f"columns.{name}")[0].index
+        written = unit or file.bracketed(index) or "1"
+        is_share = written != "1" and units.conversion(written, "1") and (unit or "command" in name)
+        to_unit = "1" if is_share else None
+    return Request(
+        column,
+        to_unit,
+        unit,
+        instants=name.startswith("temp_"),
+        column_option=f"columns.{name}",
+        unit_option=f"units.{name}",
+    )
 
 
 def _unit(name: str, table: IdentifyKeys) -> str | None:

@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from cosim.schema.base import File, Keys, Sample
-from cosim.schema.series import Column, Powers, Prices, PvFile, Reading, Temperatures, profile
+from cosim.schema.series import (
+    Column,
+    Columns,
+    Powers,
+    Prices,
+    PvFile,
+    Reading,
+    Temperatures,
+    profile,
+)
 
 DWELLING_NAMES = (
     "T_S_O",
@@ -23,13 +32,17 @@ KNOWN_NAMES = ("malisani-a", "malisani-b")
 Measure = Literal["roof", "windows", "walls", "ventilation"]
 
 
+WeatherQuantity = Literal["temp_air", "ghi", "dni", "dhi", "wind_speed", "temp_dew"]
+
+
 class WeatherKeys(Reading):
     file: File | None = None
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
     utc_offset: float | None = Field(default=None, ge=-12, le=14)
     temp_unit: Literal["degC", "K", "degF"] | None = None
-    columns: dict[Literal["temp_air", "ghi", "dni", "dhi", "wind_speed", "temp_dew"], Column] = {}
+    columns: dict[WeatherQuantity, Columns] = {}
+    units: dict[WeatherQuantity, str] = {}
 
 
 def _pattern(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from cosim.schema.base import Keys
-from cosim.schema.series import Column, Reading
+from cosim.schema.series import Columns, Reading
 
 SOURCES = ("physics", "identify", "linearise")
 
@@ -39,7 +39,7 @@ class IdentifyKeys(Reading):
     temp_min: float = Field(default=16, ge=-20, le=60)
     temp_max: float = Field(default=25, ge=-20, le=60)
     zones: dict[str, list[str]] = {}
-    columns: dict[str, Column] = {}
+    columns: dict[str, Columns] = {}
     units: dict[str, str] = {}
 
     @model_validator(mode="after")

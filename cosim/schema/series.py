@@ -15,7 +15,19 @@ def _column(value: Any) -> str | int:
     return value
 
 
+def _columns(value: Any) -> str | int | list[str | int]:
+    return list(map(_column, value)) if isinstance(value, list) and value else _column(value)
+
+
+def _label(value: Any) -> str | int:
+    if type(value) not in (str, int):
+        raise ValueError("should be what the wanted rows have in that column, in quotes")
+    return value
+
+
 Column = Annotated[Any, PlainValidator(_column)]
+# One column, or a list of those that together make a quantity or a time.
+Columns = Annotated[Any, PlainValidator(_columns)]
 
 
 class Reading(Keys):
@@ -24,12 +36,16 @@ class Reading(Keys):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
-    time_column: Column | None = None
+    time_column: Columns | None = None
     time_unit: Literal["s", "min", "h", "d", "unix", "excel"] | None = None
     date_format: str | None = None
     timezone: str | None = None
-    stamp_at: Literal["start", "end"] = "start"
+    stamp_at: Literal["start", "middle", "end"] = "start"
     max_gap_hours: float = Field(default=6, ge=0)
+    year: int | None = Field(default=None, ge=1850, le=2200)
+    where: dict[str, Annotated[Any, PlainValidator(_label)]] = {}
+    cumulative: bool | None = None
+    on_change: bool | None = None
 
 
 class SeriesFile(Reading):
@@ -40,7 +56,7 @@ class SeriesFile(Reading):
     high: ClassVar[float]
 
     file: File
-    column: Column | None = None
+    column: Columns | None = None
     unit: str | None = None
     scale: float = 1
     offset: float = 0

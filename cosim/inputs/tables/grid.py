@@ -5,48 +5,82 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim.clock import stamp_of
-from cosim.inputs.series import YEAR, Series, runs
+from cosim.inputs.series import HOUR, YEAR, Series, runs
 from cosim.inputs.tables.source import InputFile, duration
 
 MAX_STEPS = 6_000_000
 # So many equal intervals in a row are a step of the file, not a run of gaps.
 _STEADY = 12
+# Without a step to speak of, a row holds for up to so many usual steps.
+_SLACK = 10
+# Rows at uneven times are averaged over the longest of these that is within their usual step.
+_ROUND_STEPS = (60.0, 300.0, 900.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class RowIntervals:
     """The usable rows in order of time, each with the interval that it stands for."""
 
     order: np.ndarray
     rows: np.ndarray
     times: np.ndarray
     spans: np.ndarray
+    """From each row until the next, or until a gap."""
     step: float
-    stamp_at_end: bool
+    stamp_at: str = "start"
+    rounded: bool = False
+    """Whether the steps start at whole multiples of `step`, and not at the first row."""
+    arrivals: np.ndarray | None = None
+    """In a simulation's result, the first row at each time: the values just before an event."""
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Of the interval that each row's mean or amount belongs to."""
+        return np.r_[self.spans[0], self.spans[:-1]] if self.stamp_at == "end" else self.spans
 
     def series(self, values: np.ndarray, instants: bool) -> Series:
-        """One value for each row of the file, with NaN where it has none. Integrals are kept."""
-        values, begins, spans = values[self.order], self.times, self.spans
-        if self.stamp_at_end and not instants:
-            spans = np.r_[spans[0], spans[:-1]]
-            begins = begins - spans
-        count = max(1, round((begins[-1] + spans[-1] - begins[0]) / self.step))
-        start, begins = float(begins[0]), (begins - begins[0]) / self.step
-        spans, cells = spans / self.step, np.arange(count)
-        row = np.searchsorted(begins, cells + 1e-6) - 1
+        """From one value for each row of the file, with NaN in gaps. Integrals are kept."""
+        held, begins, spans = values[self.order], self.times, self.spans
+        if not instants:
+            spans = self.lengths
+            begins = begins - spans * {"start": 0, "middle": 0.5, "end": 1}[self.stamp_at]
+            begins = np.maximum.accumulate(begins)
+            if self.arrivals is not None:  # a simulated signal runs straight to its next value
+                held = (held + np.r_[values[self.arrivals[1:]], held[-1]]) / 2
+        start = float(begins[0] // self.step * self.step if self.rounded else begins[0])
+        count = max(1, round((begins[-1] + spans[-1] - start) / self.step))
+        begins, spans, cells = (begins - start) / self.step, spans / self.step, np.arange(count)
+        if not instants and np.abs(begins - begins.round()).max() > 1e-6:
+            return Series(start, self.step, _cell_means(begins, spans, held, count))
+        row = np.maximum(np.searchsorted(begins, cells + 1e-6) - 1, 0)
         part = cells - begins[row]
-        result = np.where(part < spans[row] - 1e-6, values[row], np.nan)
+        result = np.where(part < spans[row] - 1e-6, held[row], np.nan)
         if instants:
             between = (part > 1e-6) & ~np.isnan(result)
-            result[between] = np.interp(cells[between], begins, values)
-        elif np.abs(begins - begins.round()).max() > 1e-6:
-            result = _cell_means(begins, spans, values, count)
+            result[between] = np.interp(cells[between], begins, held)
         return Series(start, self.step, result, instants)
 
     def row_at(self, time: float) -> int:
         """The row of the file at or after a time."""
         at = np.searchsorted(self.times, time - self.step / 2)
         return int(self.rows[min(int(at), len(self.rows) - 1)])
+
+
+def resampled(series: Series, start: float, step: float, count: int) -> Series:
+    """On another axis, with NaN where it has no data."""
+    cells = (series.start - start + series.step * np.arange(len(series.values))) / step
+    # Sensors that are logged in turn are some seconds apart.
+    if abs(cells[0] - round(cells[0])) * step <= min(step / 10, 120):
+        cells += round(cells[0]) - cells[0]
+    if series.step == step and abs(cells[0] - round(cells[0])) < 1e-9:
+        own = np.arange(count) - round(cells[0])
+        inside = (own >= 0) & (own < len(cells))
+        values = np.where(inside, series.values[own.clip(0, len(cells) - 1)], np.nan)
+    elif series.instants:
+        values = np.interp(np.arange(count), cells, series.values, np.nan, np.nan)
+    else:
+        values = _cell_means(cells, np.full(len(cells), series.step / step), series.values, count)
+    return replace(series, start=start, step=step, values=values)
 
 
 def _cell_means(
@@ -62,35 +96,72 @@ def _cell_means(
     return integral(np.nan_to_num(values)) / np.where(known > 1e-6, known, np.nan)
 
 
-def make_grid(
+def row_intervals(
     times: np.ndarray,
     rows: np.ndarray,
     values: list[np.ndarray],
     source: InputFile,
     *,
-    stamp_at_end: bool = False,
-    modelica: bool = False,
-) -> Grid:
-    """Rows whose time is NaN are left out. `values` tell a repeated row from a contradiction."""
+    stamp_at: str = "start",
+    form: str = "plain",
+    last_span: float | None = None,
+) -> RowIntervals:
+    """Rows whose time is NaN are left out. `values` tell a repeated row from a contradiction.
+
+    In the `form` of a "modelica" table or a "simulation", two rows at one time make a jump and
+    nothing is a gap. Nor is anything if each row says where it ends, the last after `last_span`.
+    """
     order = np.flatnonzero(~np.isnan(times))
     steps = np.diff(times[order])
     if (steps < 0).any():
         source.note("its rows are " + ("out of order" if (steps > 0).any() else "newest first"))
     order = order[np.argsort(times[order], kind="stable")]
     repeated = np.flatnonzero(np.diff(times[order]) < 1e-3)
-    if len(repeated) and not modelica:  # there, two rows at one time make a jump
+    if len(repeated) and form == "plain":
         _refuse_contradictions(order[repeated], order[repeated + 1], rows, values, source)
+    arrivals = np.delete(order, repeated + 1) if form == "simulation" else None
     order = np.delete(order, repeated)
     if len(order) < 2:
         raise source.error("it needs rows at two or more different times.")
-    times, spans, step = _intervals(times[order], source, modelica)
-    if (times[-1] - times[0]) / step > MAX_STEPS:
+    times = times[order]
+
+    gapless = form != "plain" or last_span is not None
+    regular, spans = _spans(times, gapless)
+    on_change = not gapless and _is_on_change(regular, spans, [v[order] for v in values], source)
+    if on_change:
+        steps = np.diff(times)
+        usual = _usual(steps)
+        longest = np.inf if source.on_change else max(source.max_gap_hours * HOUR, _SLACK * usual)
+        spans = np.r_[np.where(steps <= longest, steps, usual), usual]
+    else:
+        if (moved := np.abs(regular - times).max()) > 0.5:
+            source.note(f"times were moved by up to {duration(moved)} onto a regular step")
+        times = regular
+        if np.ptp(spans) >= 1e-3:
+            source.note(
+                f"its step varies from {duration(spans.min())} to {duration(spans.max())}"
+                + ("" if form == "simulation" else "; each row holds until the next")
+            )
+    spans[-1] = last_span or spans[-1]
+    step, rounded = _common_step(times, spans), False
+    if step is not None:
+        if form == "modelica" and not _steady(np.diff(times)).any():
+            spans[-1] = step  # the last row of such a table only marks its end
+    elif on_change or form == "simulation":
+        usual = _usual(np.diff(times))
+        step, rounded = max(s for s in _ROUND_STEPS if s <= max(usual, _ROUND_STEPS[0])), True
+        step = step if times[-1] - times[0] > _SLACK * step else usual
+    else:
+        # The step divides the whole span, so that the last interval is complete.
+        total = times[-1] + spans[-1] - times[0]
+        step = float(total / np.ceil(total / min(_usual(np.diff(times)), 900)))
+    if (times[-1] + spans[-1] - times[0]) / step > MAX_STEPS:
         raise source.error(
             f"it spans {duration(times[-1] - times[0])} in steps of {duration(step)}, over the "
             f"limit of {MAX_STEPS:,} steps. Check this row's time, or use a longer step.",
             rows[order[np.diff(times).argmax() + 1]],
         )
-    return Grid(order, rows[order], times, spans, step, stamp_at_end)
+    return RowIntervals(order, rows[order], times, spans, step, stamp_at, rounded, arrivals)
 
 
 def _refuse_contradictions(
@@ -106,54 +177,80 @@ def _refuse_contradictions(
             at = differs.argmax()
             raise source.error(
                 f"it has the time of row {rows[first[at]]} with another value. Keep one of them; "
-                f"if this is a clock change, set {source.key}.timezone.",
+                f"if this is a clock change, set {source.key}.timezone; if other columns hold the "
+                f"rest of the time, list them all in {source.key}.time_column.",
                 rows[again[at]],
             )
     source.note(f"{len(again)} repeated rows were left out, the first at row {rows[again[0]]}")
 
 
-def _intervals(
-    times: np.ndarray, source: InputFile, gapless: bool
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Times without jitter, how long each row holds, and a step that fits them all."""
-    steps: np.ndarray = np.diff(times)
-    usual = float(np.quantile(steps, 0.5, method="lower"))
-    snapped = _snap(times, usual)
-    if snapped is not None:
-        if (moved := np.abs(snapped[0] - times).max()) > 0.5:
-            source.note(f"times were moved by up to {duration(moved)} onto a regular step")
-        times, usual = snapped
-        steps = np.diff(times)
+def _usual(steps: np.ndarray) -> float:
+    return float(np.quantile(steps, 0.5, method="lower"))
 
+
+def _steady(steps: np.ndarray) -> np.ndarray:
     changes = np.flatnonzero(np.r_[True, np.abs(np.diff(steps)) > 1e-3, True])
-    steady = np.repeat(np.diff(changes) >= _STEADY, np.diff(changes))
+    return np.repeat(np.diff(changes) >= _STEADY, np.diff(changes))
+
+
+def _spans(times: np.ndarray, gapless: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Times without jitter, and how long each row holds."""
+    usual = _usual(np.diff(times))
+    if snapped := _snap(times, usual):
+        times, usual = snapped
+    steps: np.ndarray = np.diff(times)
+    steady = _steady(steps)
     if steady.any():
         latest = np.maximum.accumulate(np.where(steady, np.arange(len(steps)), steady.argmax()))
         local: np.ndarray = steps[latest]
     else:
         local = np.full(len(steps), usual)
-    # With no step to speak of, a row holds until the next unless that is far off.
-    slack = np.inf if gapless else 1.5 if steady.any() or snapped else 10
-    spans = np.where(steps <= slack * local, steps, local)
-    spans = np.r_[spans, local[-1]]
-    if np.ptp(spans) < 1e-3:
-        if snapped:
-            return times, np.full(len(times), usual), usual
-    else:
-        source.note(
-            f"its step varies from {duration(spans.min())} to {duration(spans.max())}; "
-            "each row holds until the next"
-        )
+    slack = np.inf if gapless else 1.5 if steady.any() or snapped else _SLACK
+    spans = np.r_[np.where(steps <= slack * local, steps, local), local[-1]]
+    return times, np.full(len(times), usual) if snapped and np.ptp(spans) < 1e-3 else spans
+
+
+def _common_step(times: np.ndarray, spans: np.ndarray) -> float | None:
+    """A step that fits all rows exactly, unless it would be very short."""
+    steps = np.diff(times)
+    multiples = steps / spans[0]
+    if np.ptp(spans) == 0 and np.abs(multiples - multiples.round()).max() < 1e-6:
+        return float(spans[0])
     whole = np.concatenate([steps, spans]).round()
     common = float(np.gcd.reduce(whole.astype(np.int64))) if whole.max() < 1e15 else 0.0
     exact = np.abs(whole[: len(steps)] - steps).max() < 1e-3
-    if exact and common >= min(usual, 60):
-        if gapless and not steady.any():  # the last row of such a table only marks its end
-            spans[-1] = common
-        return times, spans, common
-    # The step divides the whole span, so that the last interval is complete.
-    total = times[-1] + spans[-1] - times[0]
-    return times, spans, float(total / np.ceil(total / min(usual, 900)))
+    return common if exact and common >= min(_usual(steps), 60) else None
+
+
+def _is_on_change(
+    times: np.ndarray, spans: np.ndarray, values: list[np.ndarray], source: InputFile
+) -> bool:
+    """Whether a row was written only when a value changed, so that the absent ones are no gaps.
+
+    Such a log does not repeat a value. Its times are scattered, or on a step with many absent,
+    mostly after one value such as zero or among a few values such as setpoints.
+    """
+    if source.on_change is not None:
+        return source.on_change
+    steps = np.diff(times)
+    absent = steps > spans[:-1] + 1e-3
+    repeats = np.all([np.diff(column) == 0 for column in values], axis=0)
+    if not absent.any() or repeats.mean() > 0.1:
+        return False
+    low, high = np.quantile(steps, [0.25, 0.75])
+    scattered = high > 1.5 * low and not _steady(steps).any() and len(steps) >= _STEADY
+    lost = (steps - spans[:-1]).sum() / steps.sum()
+    commonest = np.unique(values[0][:-1][absent], return_counts=True)[1].max()
+    resting = commonest >= max(3, absent.sum() / 2) and lost > 0.1
+    levels = (
+        absent.sum() >= 3 and lost > 0.25 and len(np.unique(values[0])) <= min(10, len(times) / 2)
+    )
+    if scattered or resting or levels:
+        source.note(
+            "it seems logged only on change, so each value holds until the next; "
+            f"{source.key}.on_change = false makes gaps of the absent rows"
+        )
+    return bool(scattered or resting or levels)
 
 
 def _snap(times: np.ndarray, usual: float) -> tuple[np.ndarray, float] | None:
@@ -174,7 +271,7 @@ def _snap(times: np.ndarray, usual: float) -> tuple[np.ndarray, float] | None:
     return None
 
 
-def fill_gaps(series: Series, label: str, grid: Grid, source: InputFile) -> Series:
+def fill_gaps(series: Series, label: str, grid: RowIntervals, source: InputFile) -> Series:
     """Interpolate gaps of at most `max_gap_hours` and say so. Refuse longer ones."""
     missing = np.isnan(series.values)
     if not missing.any():
@@ -184,15 +281,22 @@ def fill_gaps(series: Series, label: str, grid: Grid, source: InputFile) -> Seri
     starts, lengths = runs(missing)
     longest = lengths.max() * series.step
     time = series.start + series.step * starts[lengths.argmax()]
-    row = grid.row_at(time + series.step * (grid.stamp_at_end and not series.instants))
-    if longest > source.max_gap_hours * 3600 + 1e-3:
+    row = grid.row_at(
+        time + series.step if grid.stamp_at == "end" and not series.instants else time
+    )
+    absent = np.count_nonzero(np.diff(grid.times) > grid.spans[:-1] + 1e-3)
+    on_change = f"if it is logged only on change, set {source.key}.on_change to true"
+    if longest > source.max_gap_hours * HOUR + 1e-3:
         raise source.error(
             f"{label} has a gap of {duration(longest)} from {stamp_of(time)}. Fill it, or raise "
-            f"{source.key}.max_gap_hours from {source.max_gap_hours:g} to interpolate it.",
+            f"{source.key}.max_gap_hours from {source.max_gap_hours:g} to interpolate it"
+            + (f"; {on_change}." if absent and not source.on_change else "."),
             row,
         )
     gaps = f"{len(starts)} gaps, the longest" if len(starts) > 1 else "a gap"
     source.note(f"{label}: interpolated {gaps} of {duration(longest)} at row {row}")
+    if absent >= 3 and source.on_change is None:
+        source.note(on_change)
     cells = np.arange(len(missing))
     return replace(series, values=np.interp(cells, cells[~missing], series.values[~missing]))
 

@@ -1,173 +1,75 @@
-"""Find the table in a file: its separator, its header and its rows of data."""
+"""Find the table in a text: its separator, its header, its rows of data and the words around."""
 
 import csv
-import difflib
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import partial
 from itertools import compress, pairwise
-from pathlib import Path
 from statistics import multimode
 
 import numpy as np
 
-from cosim.files import decode, read_bytes
-from cosim.inputs.tables import numerals, stamps
-from cosim.inputs.tables.source import InputFile, quoted
-from cosim.inputs.tables.workbook import workbook_text
+from cosim.inputs.tables import stamps
+from cosim.inputs.tables.source import InputFile
+from cosim.inputs.tables.table import (
+    CLOSING_BRACKET,
+    MAX_ROWS,
+    SAMPLE,
+    Table,
+    cell_kind,
+    column_kinds,
+)
 
-MAX_ROWS = 3_000_000
-MAX_COLUMNS = 2_000
-_SAMPLE = 240
-_DECLARATION = re.compile(r"^[ \t]*(?:double|float)[ \t]+(\w+)\( *(\d+) *, *(\d+) *\)", re.M | re.I)
-_UNIT = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]$")
+_DECLARATION = re.compile(
+    r"^[ \t]*(?:double|float)[ \t]+(\w+)\( *(\d{1,9}) *, *(\d+) *\)", re.M | re.I
+)
+# A line of nothing else is blank, or a rule between the header and the data.
+_FILLING = ' \t,;|"\xa0*=-'
+# So many rows at the end may be totals that have no word for it.
+_MOST_TOTALS = 5
 # In files separated by spaces, a clock time belongs to the date before it.
 _WORD = re.compile(
     r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ +\d\d?:\S+(?: [AaPp][Mm]\b)?|\S+(?: [\[(][^\])]*[\])])?)'
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Rows stay text until their columns are asked for, so unused columns cost little."""
-
-    source: InputFile
-    headers: list[list[str]]  # the row of names first, then any others, such as units
-    lines: list[str]
-    rows: np.ndarray
-    separator: str
-    kinds: list[str]  # of each column: "date", "clock", "number", "text" or "" for empty
-    modelica: bool = False
-
-    @property
-    def names(self) -> list[str]:
-        return self.headers[0] if self.headers else [""] * len(self.kinds)
-
-    def label(self, index: int) -> str:
-        return f"column {quoted(self.names[index]) if self.names[index] else index + 1}"
-
-    def unit(self, index: int) -> str | None:
-        """What the header has in brackets."""
-        found = (_UNIT.search(header[index]) for header in self.headers)
-        return next((match[1].strip() for match in found if match), None)
-
-    def matches(self, name: str) -> list[int]:
-        """The columns so named: exactly, else but for case and spacing, else but for a unit."""
-        for form in (str, _folded, lambda text: _folded(_UNIT.sub("", text))):
-            for header in self.headers:
-                wanted = name if form is str else _folded(name)
-                if found := [i for i, cell in enumerate(header) if cell and form(cell) == wanted]:
-                    return found
-        return []
-
-    def find(self, column: str | int, option: str) -> int:
-        """A column by name or, failing that, by its number from 1."""
-        name, key = str(column).strip(), f"{self.source.key}.{option}"
-        found = self.matches(name)
-        if len(found) > 1:
-            raise self.source.error(
-                f"columns {found[0] + 1} and {found[1] + 1} are both named {quoted(name)}. "
-                f"Rename one, or set {key} to its number."
-            )
-        if found:
-            if isinstance(column, int) and found[0] != column - 1:
-                self.source.note(f"{key} = {column} is the column named {name}, not its position")
-            return found[0]
-        if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(self.kinds):
-            return int(name) - 1
-        close = difflib.get_close_matches(name, self.names, 1)
-        hint = f" Did you mean {quoted(close[0])}?" if close else ""
-        raise self.source.error(
-            f"there is no column {quoted(name)}.{hint} Set {key} to one of {self.listing()}."
-        )
-
-    def listing(self) -> str:
-        names = [quoted(name) if name else str(i + 1) for i, name in enumerate(self.names)]
-        return ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-
-    def cells(self, indices: Sequence[int]) -> list[list[str]]:
-        columns: list[list[str]] = [[] for _ in indices]
-        width = len(self.kinds)
-        for row, cells in zip(self.rows, split(self.lines, self.separator), strict=True):
-            if len(cells) != width:
-                # Without separators that mark an empty cell, nothing says which one is absent.
-                if "".join(cells[width:]).strip() or (len(cells) < width and self._packed):
-                    raise self.source.error(
-                        f"it has {len(cells)} cells where the table has {width}. Look for a "
-                        "stray or lost separator; decimal commas need semicolons between cells.",
-                        row,
-                    )
-                cells += [""] * (width - len(cells))
-            for column, index in zip(columns, indices, strict=True):
-                column.append(cells[index].strip())
-        return columns
-
-    def first_cell(self, index: int) -> str:
-        return "".join(next(split(self.lines, self.separator))[index : index + 1])
-
-    def numbers(self, cells: Sequence[str], index: int) -> np.ndarray:
-        return numerals.numbers(cells, self.rows, self.label(index), self.source, self._usual_mark)
-
-    @cached_property
-    def _packed(self) -> bool:
-        """Whether every row writes every cell; some programs leave out empty ones at the end."""
-        return self.separator == " " or self.modelica
-
-    @cached_property
-    def _usual_mark(self) -> str:
-        numeric = [kind == "number" for kind in self.kinds]
-        sample = split(self.lines[:_SAMPLE], self.separator)
-        shown = numerals.decimal_mark(cell for row in sample for cell in compress(row, numeric))
-        return shown or ("," if self.separator == ";" else ".")
-
-
-def read_content(path: Path, source: InputFile) -> str:
-    """The text of a file, or a workbook's sheet as tab-separated text."""
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return workbook_text(data, source, MAX_ROWS)
-    return decode(data, source.name, source.encoding, key=source.key)
-
-
 def is_modelica(text: str) -> bool:
     return _DECLARATION.search(text, 0, 100_000) is not None
 
 
-def parse_table(text: str, source: InputFile) -> Table:
-    """Titles above the header, comments, blank rows and a footer are passed over."""
+def parse(text: str, source: InputFile) -> Table:
+    """Titles, metadata, comments and a footer become the table's remarks."""
     lines, rows = numbered_lines(text, source)
     declared = None
     if is_modelica(text):
         lines, rows, declared = _modelica_table(lines, rows, source)
-    remarks = [line.lstrip("# \t") for line in lines[:_SAMPLE] if _is_comment(line)]
-    keep = [not _is_comment(line) for line in lines]
-    lines, rows = list(compress(lines, keep)), rows[np.array(keep, bool)]
+    commented = np.array([_is_comment(line) for line in lines], bool)
+    comments = {
+        int(rows[i]): lines[i].lstrip('"# \t') for i in np.flatnonzero(commented)[: 10 * SAMPLE]
+    }
+    lines, rows = list(compress(lines, ~commented)), rows[~commented]
     if not lines:
         raise source.error("it has no data.")
 
-    separator = _separator(lines[:_SAMPLE], source.date_format)
-    sample = [[cell.strip() for cell in row] for row in split(lines[:_SAMPLE], separator)]
-    kinds = _column_kinds(sample, source)
-    lead = next(kinds.index(kind) for kind in ("date", "clock", "number") if kind in kinds)
-    first = next((i for i, row in enumerate(sample) if _is_data(row, lead, kinds, source)), None)
-    if first is None:
-        raise source.error("it has no rows with a time and a number.")
-    headers = _headers(sample[:first], lead, kinds) or [
-        row for row in split(remarks[-1:], separator) if len(row) == len(kinds) > 1
-    ]
+    separator = _separator(lines[:SAMPLE], source.date_format)
+    top = _stripped(lines[:SAMPLE], separator)
+    kinds = _kinds_of_body(top, source)
+    lead = _lead(top, kinds)
+    first = _first_data_row(top, lead, kinds, source)
+    headers = _headers(top[:first], lead, kinds, separator) or _commented_header(
+        [line for row, line in comments.items() if row < rows[first]], kinds, separator
+    )
+    around = [row for row in top[:first] if not headers or row is not headers[0]]
     if headers:
         kinds = _fit_to_header(kinds, headers[0], separator, source, rows[first])
-    headers = [[cell.strip() for cell in row + [""] * len(kinds)][: len(kinds)] for row in headers]
+    headers = [(row + [""] * len(kinds))[: len(kinds)] for row in headers]
 
-    last = len(lines)
-    while last > first + 1 and _is_remark(
-        next(split(lines[last - 1 : last], separator)), lead, source
-    ):
-        last -= 1
+    last = _end_of_data(lines, rows, first, lead, separator, source)
     if last < len(lines):
         source.note(f"the text from row {rows[last]} on is not data and was left out")
+    below = _stripped(lines[last : last + SAMPLE], separator)
+    passed_over = dict(zip(rows[:first].tolist(), top, strict=False))
+    passed_over |= dict(zip(rows[last:].tolist(), below, strict=False))
     # Files that were joined end to end repeat their header.
     above = set(lines[:first])
     keep = [first <= i < last and line not in above for i, line in enumerate(lines)]
@@ -177,7 +79,48 @@ def parse_table(text: str, source: InputFile) -> Table:
             f"it declares {declared} rows and has {len(lines)}. It may be cut short; "
             "if not, correct the size in its heading."
         )
-    return Table(source, headers, lines, rows, separator, kinds, declared is not None)
+    # Without separators that mark an empty cell, nothing says which one a short row lacks.
+    packed = separator == " " or declared is not None
+    return Table(
+        source,
+        headers,
+        kinds,
+        rows,
+        partial(_cells, lines, rows, separator, len(kinds), packed, source),
+        sample=_stripped(lines[:SAMPLE], separator),
+        remarks=[
+            *(line[:1000] for line in comments.values()),
+            *_remarks(around, separator),
+            *_remarks(below, separator),
+        ],
+        form="plain" if declared is None else "modelica",
+        separator=separator,
+        passed_over=passed_over,
+    )
+
+
+def _cells(
+    lines: list[str],
+    rows: np.ndarray,
+    separator: str,
+    width: int,
+    packed: bool,
+    source: InputFile,
+    indices: Sequence[int],
+) -> list[list[str]]:
+    columns: list[list[str]] = [[] for _ in indices]
+    for row, cells in zip(rows, split(lines, separator), strict=True):
+        if len(cells) != width:
+            if "".join(cells[width:]).strip() or (len(cells) < width and packed):
+                raise source.error(
+                    f"it has {len(cells)} cells where the table has {width}. Look for a "
+                    "stray or lost separator; decimal commas need semicolons between cells.",
+                    row,
+                )
+            cells += [""] * (width - len(cells))
+        for column, index in zip(columns, indices, strict=True):
+            column.append(cells[index].strip())
+    return columns
 
 
 def numbered_lines(text: str, source: InputFile) -> tuple[list[str], np.ndarray]:
@@ -190,7 +133,7 @@ def numbered_lines(text: str, source: InputFile) -> tuple[list[str], np.ndarray]
     if max(map(len, lines)) > 100_000:
         row = next(i for i, line in enumerate(lines, 1) if len(line) > 100_000)
         raise source.error("it is too long for a row of a table. Use one row for each time.", row)
-    keep = [bool(line.strip(' \t,;|"\xa0')) for line in lines]
+    keep = [bool(line.strip(_FILLING)) for line in lines]
     return list(compress(lines, keep)), np.flatnonzero(keep) + 1
 
 
@@ -214,13 +157,17 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
             yield line.split(separator)
 
 
+def _stripped(lines: Iterable[str], separator: str) -> list[list[str]]:
+    return [[cell.strip() for cell in row] for row in split(lines, separator)]
+
+
 def _separator(lines: list[str], date_format: str | None) -> str:
     """The one that leaves the most rows with a readable time and number, commas last."""
     lines = lines[len(lines) // 2 :][:40]
 
     def readable(separator: str) -> int:
         rows = (
-            [_kind(cell.strip(), date_format) for cell in row[:40]]
+            [cell_kind(cell.strip(), date_format) for cell in row[:40]]
             for row in split(lines, separator)
         )
         return sum(
@@ -237,29 +184,13 @@ def _separator(lines: list[str], date_format: str | None) -> str:
     return " " if best == "," and spaced and not offsets else best
 
 
-@lru_cache(maxsize=4096)
-def _kind(cell: str, date_format: str | None = None) -> str:
-    if cell.lower() in numerals.MISSING:
-        return ""
-    if date_format and stamps.follows(cell, date_format):
-        return "date"
-    return "number" if numerals.is_number(cell) else stamps.kind(cell)
-
-
-def _column_kinds(sample: list[list[str]], source: InputFile) -> list[str]:
-    data = [row for row in sample if any(_kind(cell) not in ("", "text") for cell in row[:40])]
+def _kinds_of_body(top: list[list[str]], source: InputFile) -> list[str]:
+    data = [row for row in top if _has_data(row)]
     body = data[len(data) // 2 :][:40]
     if not body:
         raise source.error("it has no rows with a time and a number.")
-    width = max(multimode(map(len, body)))
-    if width > MAX_COLUMNS:
-        raise source.error(f"it has over {MAX_COLUMNS:,} columns. Use one row for each time.")
-    kinds = []
-    for index in range(width):
-        found = Counter(_kind(row[index], source.date_format) for row in body if index < len(row))
-        ranked = [(count, kind != "text", kind) for kind, count in found.items() if kind]
-        kinds.append(max(ranked)[2] if ranked else "")
-    if width < 2 or not set(kinds) - {"", "text"}:
+    kinds = column_kinds(body, max(multimode(map(len, body))), source)
+    if len(kinds) < 2 or not set(kinds) - {"", "text"}:
         raise source.error(
             "it needs a column of times and one of values, separated by commas, semicolons, "
             "tabs or spaces."
@@ -267,28 +198,101 @@ def _column_kinds(sample: list[list[str]], source: InputFile) -> list[str]:
     return kinds
 
 
+def _has_data(row: list[str]) -> bool:
+    return any(cell_kind(cell) not in ("", "text") for cell in row[:40])
+
+
+def _lead(top: list[list[str]], kinds: list[str]) -> int:
+    """The column that tells a row of data from the text around it."""
+    dates = [i for i, kind in enumerate(kinds) if kind == "date"]
+    middle = top[len(top) // 2] + [""] * len(kinds)
+    whole = [i for i in dates if stamps.is_whole_date(middle[i])]
+    return (whole or dates or [kinds.index("clock" if "clock" in kinds else "number")])[0]
+
+
+def _first_data_row(top: list[list[str]], lead: int, kinds: list[str], source: InputFile) -> int:
+    """Rows of numbers in a block of metadata do not count: the table's own header follows them."""
+    data = [i for i, row in enumerate(top) if _is_data(row, lead, kinds, source)]
+    if not data:
+        raise source.error("it has no rows with a time and a number.")
+    filled = [i for i, kind in enumerate(kinds) if kind]
+    headers = [
+        at
+        for at in range(data[0] + 1, data[len(data) // 2])
+        if not _has_data(top[at])
+        and all(i < len(top[at]) and top[at][i] for i in filled)
+        and top[at] not in top[: data[0]]
+    ]
+    for at in reversed(headers):
+        if not any(_fits(top[i], kinds, source) for i in data if i < at):
+            return next(i for i in data if i > at)
+    return data[0]
+
+
 def _is_data(row: list[str], lead: int, kinds: list[str], source: InputFile) -> bool:
     if len(row) < max(2, lead + 1):
         return False
-    if _kind(row[lead], source.date_format) == kinds[lead]:
-        return True
+    if cell_kind(row[lead], source.date_format) == kinds[lead]:
+        # "May 2024" alone in its row is a title.
+        return kinds[lead] != "date" or stamps.is_whole_date(row[lead]) or sum(map(bool, row)) > 1
     # A first row with a mistyped time is data too, to be refused by its number.
-    values = [_kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
+    values = [cell_kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
     return row[lead][:1].isdigit() and "number" in values
 
 
-def _is_remark(row: list[str], lead: int, source: InputFile) -> bool:
-    """Words where the time should be, as in "Total" or "Source: ..."."""
-    cell = row[lead].strip() if lead < len(row) else ""
-    words = cell or next((cell.strip() for cell in row if cell.strip()), "")
-    return _kind(words, source.date_format) == "text" and not words[:1].isdigit()
+def _fits(row: list[str], kinds: list[str], source: InputFile) -> bool:
+    """Whether each cell is of its column's kind, and no cell is absent or beyond the table."""
+    found = [cell_kind(cell, source.date_format) for cell in row]
+    found += [""] * (len(kinds) - len(found))
+    alike = all(kind in (cell, "") for cell, kind in zip(found, kinds, strict=False))
+    return alike and not any(found[len(kinds) :])
 
 
-def _headers(above: list[list[str]], lead: int, kinds: list[str]) -> list[list[str]]:
+def _end_of_data(
+    lines: list[str], rows: np.ndarray, first: int, lead: int, separator: str, source: InputFile
+) -> int:
+    """Where totals, a legend or a second and shorter table begin."""
+
+    def cells(at: int) -> list[str]:
+        return _stripped(lines[at : at + 1], separator)[0] + [""] * (lead + 1)
+
+    last = len(lines)
+    after_blanks = np.flatnonzero(np.diff(rows) > 1) + 1
+    for at in after_blanks[after_blanks > (first + last) / 2][:20].tolist():
+        names = cells(at)
+        is_header = not _has_data(names) and sum(map(bool, names)) > 1
+        if is_header and stamps.names_time(names[lead]) and lines[at] not in lines[:first]:
+            last = at
+            break
+    totals = 0
+    while last > first + 1:
+        row = cells(last - 1)
+        # Words stand where the time should be, as in "Total" or "Source: ...", or nothing does.
+        words = row[lead] or next(filter(None, row), "")
+        if cell_kind(words, source.date_format) != "text" or words[:1].isdigit():
+            if row[lead] or totals == _MOST_TOTALS:
+                break
+            totals += 1
+        last -= 1
+    return last
+
+
+def _headers(
+    above: list[list[str]], lead: int, kinds: list[str], separator: str
+) -> list[list[str]]:
     """The rows just above the data that name its values, the fullest first."""
     needed = [i for i, kind in enumerate(kinds) if kind and i != lead]
+
+    def words(row: list[str]) -> list[str]:
+        return [cell for cell in row[: len(kinds)] if cell_kind(cell) == "text"]
+
     block: list[list[str]] = []
     for row in reversed(above):
+        # Between spaces, the words of a title fall under the columns by chance.
+        stray = separator == " " and block and len(row) != len(block[0])
+        metadata = _has_data(row) and any(len(words(below)) > len(needed) for below in block)
+        if stray or metadata:
+            break
         if any(row[i] for i in needed if i < len(row)) or (not needed and any(row[1:])):
             block.insert(0, row)
         elif block:
@@ -296,11 +300,32 @@ def _headers(above: list[list[str]], lead: int, kinds: list[str]) -> list[list[s
 
     def fit(row: list[str]) -> tuple[int, bool, bool]:
         # A title such as "Exported;2024-01-01" has values, and a row of units has brackets.
-        words = [cell for cell in row[: len(kinds)] if _kind(cell) == "text"]
-        units = any(_UNIT.match(cell) for cell in words)
-        return len(words), not units, lead < len(row) and stamps.names_time(row[lead])
+        units = any(CLOSING_BRACKET.match(cell) for cell in words(row))
+        return len(words(row)), not units, lead < len(row) and stamps.names_time(row[lead])
 
     return sorted(block, key=fit, reverse=True)
+
+
+def _commented_header(comments: list[str], kinds: list[str], separator: str) -> list[list[str]]:
+    """The last comment above the data, if it has a cell for each column."""
+    rows = _stripped([line for line in comments if line.strip(_FILLING)][-1:], separator)
+    return [row for row in rows if len(row) == len(kinds) > 1]
+
+
+def _remarks(rows: list[list[str]], separator: str) -> Iterator[str]:
+    """Each row as a line. Names with their values in the row below become "name: value"."""
+    at = 0
+    while at < len(rows):
+        row, below = rows[at], rows[at + 1] if at + 1 < len(rows) else []
+        filled = [cell for cell in row if cell]
+        if separator != " " and len(filled) > 2 and not _has_data(row) and _has_data(below):
+            yield from (f"{name}: {value}"[:1000] for name, value in zip(row, below, strict=False))
+            at += 1
+        elif separator != " " and len(filled) == 2:
+            yield f"{filled[0].rstrip(':')}: {filled[1]}"[:1000]
+        else:
+            yield (" " if separator == " " else ", ").join(filled)[:1000]
+        at += 1
 
 
 def _fit_to_header(
@@ -335,7 +360,3 @@ def _modelica_table(
 
 def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "sep="))
-
-
-def _folded(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", name).strip().casefold()

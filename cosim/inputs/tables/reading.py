@@ -1,4 +1,4 @@
-"""Time series from CSV and other text tables, xlsx workbooks and Modelica tables."""
+"""The stages of the reader, put together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,217 +7,196 @@ from typing import Any
 
 import numpy as np
 
-from cosim.errors import InputError
-from cosim.inputs.series import DAY, HOUR, Series, runs
-from cosim.inputs.tables.grid import Grid, close_year, fill_gaps, make_grid
-from cosim.inputs.tables.layout import Table, parse_table, read_content
-from cosim.inputs.tables.source import InputFile, duration, quoted
-from cosim.inputs.tables.time_column import Times, read_times, time_columns
-from emulators.units import conversion
-
-_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 9999.9, 99999, 999999)
+from cosim.inputs.series import DAY, HOUR, Origin, Series, runs
+from cosim.inputs.tables import selection, time_columns, times, values
+from cosim.inputs.tables.grid import (
+    MAX_STEPS,
+    RowIntervals,
+    close_year,
+    fill_gaps,
+    resampled,
+    row_intervals,
+)
+from cosim.inputs.tables.opening import open_table
+from cosim.inputs.tables.selection import Pick
+from cosim.inputs.tables.source import ColumnChoice, InputFile, duration, quoted
+from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.time_columns import WrittenTimes
+from cosim.inputs.tables.times import TimeAxis, Times
+from cosim.inputs.tables.values import RawColumn, Request
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    """Columns at `start + i * step` seconds since the start of `year`, with NaN in gaps."""
+class ReadColumn:
+    """A quantity in the unit wanted, with NaN in gaps, and what a message needs to point at it."""
 
-    start: float
-    step: float
-    values: dict[str | int, np.ndarray]
-    year: int | None
-    notes: tuple[str, ...]
+    series: Series
+    label: str
+    grid: RowIntervals
+    utc_offset: float | None = None
+    """Of the standard time that the series is in, if that is known."""
+    dated: bool = True
 
 
 def load_series(
     path: Path,
     *,
     key: str,
-    column: str | int | None = None,
+    column: ColumnChoice | None = None,
     unit: str | None = None,
     to_unit: str | None = None,
     utc_offset: float | None = None,
-    instants: bool = False,
+    scale: float = 1.0,
     **options: Any,
 ) -> tuple[Series, tuple[str, ...]]:
-    """One column in `to_unit` on the simulation's axis, and notes on all that was assumed.
+    """One quantity without gaps on the simulation's axis, and notes on all that was assumed.
 
-    `column` is a name or a number from 1, and may be left out if there is only one. `unit`
-    defaults to the one in the header, else to `to_unit`; energy per row becomes power.
-    `utc_offset` is the site's. `options` are the keys of `InputFile`.
+    `utc_offset` is the site's. `options` are keys of `InputFile`, and the rest those of `Request`.
     """
     source = InputFile(str(path), key, **options)
-    table = parse_table(read_content(path, source), source)
-    index = _only_values(table) if column is None else table.find(column, "column")
-    grid, times, (values,) = read_rows(table, [index], utc_offset)
-    values = convert(values, table, index, grid, unit, to_unit, f"{key}.unit")
-    series = _trim(grid.series(values, instants), source)
-    series = close_year(fill_gaps(series, table.label(index), grid, source))
-    if times.year is None and series.start == 0:
+    request = Request(column, to_unit, unit, scale=scale)
+    (read,) = read_columns(open_table(path, source), [request], TimeAxis(utc_offset))
+    series = close_year(fill_gaps(_trim(read.series, source), read.label, read.grid, source))
+    if series.start == 0 and not read.dated:
         series = _close_profile(series, source)
+    if is_half_past(series):
+        source.note(f'if its times are the middle of each interval, set {key}.stamp_at to "middle"')
     return series, tuple(source.notes)
 
 
-def load_columns(
-    path: Path,
-    *,
-    key: str,
-    columns: Sequence[str | int] | None = None,
-    units: dict[str | int, tuple[str | None, str]] | None = None,
-    utc_offset: float | None = None,
-    keep_leap_days: bool = True,
-    **options: Any,
-) -> Columns:
-    """Several columns (by default all with numbers) on one axis, for measurements and forecasts.
-
-    `units` maps a column to its unit in the file and the unit wanted. Leap days are kept unless
-    asked otherwise, as a fit needs unbroken time. Each value stays at its stamp, or moves to the
-    start of its interval if `stamp_at` is "end".
-    """
-    source = InputFile(str(path), key, **options)
-    table = parse_table(read_content(path, source), source)
-    if columns is None:
-        columns = [table.names[i] or i + 1 for i in _value_columns(table)]
-    indices = [table.find(column, "columns") for column in columns]
-    if not indices:
-        raise source.error("it has no column of numbers besides the time.")
-    grid, times, values = read_rows(table, indices, utc_offset, keep_leap_days)
-    result = {}
-    for column, index, numbers in zip(columns, indices, values, strict=True):
-        unit, to_unit = (units or {}).get(column, (None, None))
-        numbers = convert(numbers, table, index, grid, unit, to_unit, f"its unit in {key}")
-        series = grid.series(numbers, instants=False)
-        result[column] = series.values
-    return Columns(series.start, series.step, result, times.year, tuple(source.notes))
-
-
-def read_rows(
-    table: Table, indices: list[int], utc_offset: float | None, keep_leap_days: bool = False
-) -> tuple[Grid, Times, list[np.ndarray]]:
-    """The table's times, and the numbers of some columns in the order of the file."""
-    source, clock = table.source, time_columns(table)
-    if clock[0] in indices:
-        raise source.error(
-            f"{table.label(clock[0])} holds the time. Columns count from 1: {table.listing()}."
-        )
-    if len(table.lines) < 2:
-        raise source.error("it needs rows at two or more different times.")
-    cells = table.cells(clock + indices)
-    times = read_times(table, clock, cells[: len(clock)], utc_offset, keep_leap_days)
-    values = [
-        _without_codes(table.numbers(column, index), table, index)
-        for index, column in zip(indices, cells[len(clock) :], strict=True)
+def read_columns(table: Table, requests: Sequence[Request], axis: TimeAxis) -> list[ReadColumn]:
+    """A series for each request. Instants stay at their stamps, and means start their steps."""
+    table = selection.filtered(table)
+    clock = time_columns.find(table)
+    wanted = [
+        (request, selection.picks(table, clock, request.column, request.column_option))
+        for request in requests
     ]
-    end = source.stamp_at == "end"
-    grid = make_grid(
-        times.seconds, table.rows, values, source, stamp_at_end=end, modelica=table.modelica
+    by_rows: dict[tuple, list[tuple[Request, Pick]]] = {}
+    for request, picks in wanted:
+        for pick in picks:
+            by_rows.setdefault((pick.label_column, pick.labels), []).append((request, pick))
+    read: dict[tuple[int, Pick], ReadColumn] = {}
+    for terms in by_rows.values():
+        columns = _read_rows(terms[0][1].rows_of(table), clock, terms, axis)
+        read |= {(id(r), pick): c for (r, pick), c in zip(terms, columns, strict=True)}
+        if origin := columns[0].series.origin:
+            axis = replace(axis, year=origin.year)
+    return [
+        _added([read[id(request), pick] for pick in picks], table.source)
+        for request, picks in wanted
+    ]
+
+
+def on_one_axis(columns: Sequence[ReadColumn], source: InputFile) -> list[ReadColumn]:
+    """At the finest of their steps, over the time for which any has a mean."""
+    series = [column.series for column in columns]
+    means = [one for one in series if not one.instants] or series
+    start, step = min(one.start for one in means), min(one.step for one in series)
+    count = round((max(one.end for one in means) - start) / step)
+    if count > MAX_STEPS:
+        raise source.error(
+            f"its columns together span over {MAX_STEPS:,} steps. Check their times."
+        )
+    return [
+        replace(column, series=resampled(column.series, start, step, count)) for column in columns
+    ]
+
+
+def is_half_past(series: Series) -> bool:
+    """Whether stamps that were taken as starts lie half a step past the file's round times."""
+    origin, minutes = series.origin, series.step / 60
+    if origin is None or origin.stamp_at != "start" or minutes not in (30, 60):
+        return False
+    return int(origin.first[-2:]) % minutes == minutes / 2
+
+
+def _read_rows(
+    table: Table, clock: list[int], terms: list[tuple[Request, Pick]], axis: TimeAxis
+) -> list[ReadColumn]:
+    """Columns that share their rows."""
+    source, indices = table.source, [pick.index for _, pick in terms]
+    if len(table.rows) < 2:
+        raise source.error("it needs rows at two or more different times.")
+    table.cells(clock + indices)  # in one pass
+    written = time_columns.read(table, clock)
+    selection.refuse_mixture(written, indices, terms[0][0].column_option)
+    numbers = [values.numbers(table, index) for index in indices]
+    placed = times.place(written, np.logical_and.reduce(np.isnan(numbers)), axis)
+    grid = row_intervals(
+        placed.seconds,
+        table.rows,
+        numbers,
+        source,
+        stamp_at=placed.stamp_at,
+        form=_form(written),
+        last_span=_last_span(written),
     )
-    if not end and grid.times[0] == grid.step:
+    _note_doubtful_stamps(grid, placed, source)
+    columns = []
+    for (request, pick), column in zip(terms, numbers, strict=True):
+        label = quoted(pick.name(table)) if pick.labels else table.label(pick.index)
+        raw = RawColumn(table, pick.index, label, column, grid, np.isnan(placed.seconds))
+        converted, intervals, unit = values.convert(raw, request)
+        origin = Origin(
+            pick.name(table),
+            unit,
+            placed.zone,
+            placed.stamp_at,
+            placed.first,
+            placed.last,
+            placed.year,
+            year_is_chosen=source.year is not None and placed.year is not None,
+        )
+        series = replace(intervals.series(converted, request.instants), origin=origin)
+        columns.append(ReadColumn(series, label, intervals, placed.utc_offset, written.dated))
+    return columns
+
+
+def _form(written: WrittenTimes) -> str:
+    """A simulation counts its time from zero, and writes two rows at each event."""
+    table, steps = written.table, np.diff(written.stamps.seconds)
+    is_counted = not written.dated and table.kinds[written.columns[0]] == "number"
+    if table.form != "plain" or not is_counted or (steps < 0).any() or (steps > 0).all():
+        return table.form
+    table.source.note(
+        f"two rows at one time, first at row {table.rows[(steps == 0).argmax() + 1]}, were read as "
+        "before and after an event of a simulation"
+    )
+    return "simulation"
+
+
+def _last_span(written: WrittenTimes) -> float | None:
+    """The length of the latest row, if rows of uneven length each end where the next starts."""
+    table, starts = written.table, written.stamps.seconds
+    steps = np.abs(np.diff(starts))
+    if np.mean(steps == np.median(steps)) > 0.99:
+        return None
+    index = time_columns.ends(table, written.columns)
+    if index is None or len(set(table.column(index)) - set(table.column(written.columns[0]))) > 1:
+        return None
+    if not all(table.column(index)):  # the latest may be open
+        return float(steps[-1])
+    length = (time_columns.read(table, [index]).stamps.seconds - starts)[starts.argmax()]
+    return float(length) if length > 0 else None
+
+
+def _note_doubtful_stamps(grid: RowIntervals, placed: Times, source: InputFile) -> None:
+    if placed.stamp_at == "start" and grid.times[0] == grid.step:
         source.note(
             "it starts one step into the year; if each time is the end of its interval, set "
             f'{source.key}.stamp_at to "end"'
         )
-    return grid, times, values
 
 
-def convert(
-    values: np.ndarray,
-    table: Table,
-    index: int,
-    grid: Grid,
-    unit: str | None,
-    to_unit: str | None,
-    option: str,
-) -> np.ndarray:
-    """A column in `to_unit`. The header's unit must agree, and temperatures must be possible."""
-    if to_unit is None:
-        return values
-    source, label, written = table.source, table.label(index), table.unit(index)
-    if written and (_factors(written, to_unit) or _energy_factor(written, to_unit)):
-        if unit is not None and not np.allclose(_factors(written, unit) or 0, (1, 0)):
-            raise source.error(f"{label} is in {written}, but {option} says {unit}. Correct one.")
-        unit = written
-    elif unit is None:
-        if written:
-            raise source.error(f"{label} is in {quoted(written)}, not in {to_unit}. Set {option}.")
-        source.note(f"{label} is taken to be in {to_unit}")
-        unit = to_unit
-
-    if factors := _factors(unit, to_unit):
-        result = values * factors[0] + factors[1]
-    elif factor := _energy_factor(unit, to_unit):
-        source.note(f"{label}: {unit} in each interval was turned into mean {to_unit}")
-        hours = np.full(len(values), np.nan)
-        hours[grid.order] = (
-            np.r_[grid.spans[0], grid.spans[:-1]] if grid.stamp_at_end else grid.spans
-        )
-        result = values * factor / (hours / HOUR)
-    else:
-        try:
-            conversion(unit, to_unit)
-        except ValueError as error:
-            raise InputError(f"{option}: {error}") from None
-    if celsius := _factors(to_unit, "degC"):
-        degrees = result * celsius[0] + celsius[1]
-        if (impossible := (degrees < -95) | (degrees > 150)).any():
-            at = impossible.argmax()
-            likely = "K" if 180 < values[at] < 420 else "degC" if unit == "K" else None
-            raise source.error(
-                f"{values[at]:g} {unit} in {label} is not a likely temperature. "
-                + (
-                    f'If it is in {likely}, set {option} to "{likely}".'
-                    if likely
-                    else "Correct it."
-                ),
-                table.rows[at],
-            )
-    return result
-
-
-def _factors(unit: str, to_unit: str) -> tuple[float, float] | None:
-    try:
-        return (1.0, 0.0) if unit == to_unit else conversion(unit, to_unit)
-    except ValueError:
-        return None
-
-
-def _energy_factor(unit: str, to_unit: str) -> float | None:
-    """From an energy in each hour to a power."""
-    energy, power = _factors(unit, "kWh"), _factors("kW", to_unit)
-    return energy[0] * power[0] if energy and power else None
-
-
-def _value_columns(table: Table) -> list[int]:
-    clock = time_columns(table)
-    # A named column may be empty at the top of the file and have values further down.
-    return [
-        i
-        for i, (kind, name) in enumerate(zip(table.kinds, table.names, strict=True))
-        if i not in clock and (kind == "number" or (name and not kind))
-    ]
-
-
-def _only_values(table: Table) -> int:
-    others = [i for i in range(len(table.kinds)) if i not in time_columns(table)]
-    found = [i for i in others if table.kinds[i] == "number"] or others
-    if len(found) != 1:
-        raise table.source.error(f"set {table.source.key}.column to one of {table.listing()}.")
-    return found[0]
-
-
-def _without_codes(values: np.ndarray, table: Table, index: int) -> np.ndarray:
-    """-999 and its like mean "missing" where they lie far outside the column's other values."""
-    coded = np.isin(values, _CODES)
-    others = np.abs(values[~coded & ~np.isnan(values)])
-    if coded.any():
-        spread = 2 * others.max(initial=0)
-        coded &= (np.abs(values) > spread) | ((values < 0) & ~(values[~coded] < 0).any())
-    if coded.any():
-        at = coded.argmax()
-        table.source.note(
-            f"{table.label(index)}: {values[at]:g} read as missing, first at row {table.rows[at]}"
-        )
-    return np.where(coded, np.nan, values)
+def _added(terms: list[ReadColumn], source: InputFile) -> ReadColumn:
+    if len(terms) == 1:
+        return terms[0]
+    series = [term.series for term in on_one_axis(terms, source)]
+    origins = [one.origin for one in series if one.origin]
+    origin = replace(origins[0], column=" + ".join(origin.column for origin in origins))
+    total = replace(series[0], values=np.sum([one.values for one in series], axis=0), origin=origin)
+    return replace(terms[0], series=total, label=f"the sum {quoted(origin.column)}")
 
 
 def _trim(series: Series, source: InputFile) -> Series:

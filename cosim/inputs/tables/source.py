@@ -1,12 +1,15 @@
 """What the user may say about a file, and what its reader has to say back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from cosim.errors import InputError
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+# A name, a number from 1, or several of them.
+ColumnChoice = str | int | list[str | int]
 
 
 @dataclass(frozen=True)
@@ -18,19 +21,22 @@ class InputFile:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
-    time_column: str | int | None = None
+    time_column: ColumnChoice | None = None
     time_unit: str | None = None
     date_format: str | None = None
     timezone: str | None = None
     stamp_at: str = "start"
     max_gap_hours: float = 6.0
-    columns: Mapping[str, str | int] = field(default_factory=dict)
+    year: int | None = None
+    where: Mapping[str, str | int] = field(default_factory=dict)
+    cumulative: bool | None = None
+    on_change: bool | None = None
     notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         choices = {
             "decimal": (".", ","),
-            "stamp_at": ("start", "end"),
+            "stamp_at": ("start", "middle", "end"),
             "time_unit": (*SECONDS, "unix", "excel"),
         }
         for option, allowed in choices.items():
@@ -53,6 +59,11 @@ def quoted(text: object) -> str:
     """A user's text, short and without control characters, for a message."""
     text = str(text)
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 
 def duration(seconds: float) -> str:

@@ -9,6 +9,7 @@ from itertools import islice
 from cosim.errors import InputError
 from cosim.files import MAX_BYTES
 from cosim.inputs.tables.source import InputFile, quoted
+from cosim.inputs.tables.table import number_text
 
 
 def workbook_text(data: bytes, source: InputFile, max_rows: int) -> str:
@@ -56,8 +57,7 @@ def _text(cell: object, source: InputFile) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):
-        # With an exponent, the mark cannot be taken for a thousands separator.
-        return f"{cell:.16e}".replace(".", source.decimal or ".")
+        return number_text(cell, source)
     if isinstance(cell, datetime):
         # Spreadsheets keep times as fractions of a day, which drift when filled down.
         return f"{cell + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 from cosim.inputs.series import DAY, HOUR
-from cosim.inputs.tables import load_columns, load_series
+from cosim.inputs.tables import InputFile, Request, TimeAxis, load_series, open_table, read_columns
 from cosim.inputs.weather import load_weather
 
 MODELICA = {"sep": r"\s+", "skiprows": 2, "header": None}
@@ -89,6 +89,9 @@ def test_ausgrids_year_from_july(real_data):
 
 def test_danish_forecasts_keep_their_gaps(real_data):
     path = real_data / "forecast/dmi_forecasts_observations.csv"
-    read = load_columns(path, key="forecast", utc_offset=1)
-    assert (read.year, read.start, read.step) == (2010, 348 * DAY + 2 * HOUR, HOUR)
-    np.testing.assert_allclose(pd.DataFrame(read.values), pd.read_csv(path, index_col=0))
+    table = open_table(path, InputFile(path.name, "forecast"))
+    read = read_columns(table, [Request(name) for name in table.names[1:]], TimeAxis(1))
+    first = read[0].series
+    assert (first.origin.year, first.start, first.step) == (2010, 348 * DAY + 2 * HOUR, HOUR)
+    values = np.column_stack([column.series.values for column in read])
+    np.testing.assert_allclose(values, pd.read_csv(path, index_col=0))

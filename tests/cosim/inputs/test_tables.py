@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
-from cosim.inputs.tables import layout, load_columns, load_series
+from cosim.inputs.tables import (
+    InputFile,
+    Request,
+    TimeAxis,
+    layout,
+    load_series,
+    open_table,
+    read_columns,
+)
 
 quick = settings(
     suppress_health_check=[HealthCheck.function_scoped_fixture],
@@ -306,8 +314,9 @@ def test_columns_share_an_axis_and_keep_their_gaps(tmp_path):
         "time,room,T,heat\n2020-02-28 12:00,a,293.15,\n2020-02-29 00:00,a,,500\n"
         "2020-02-29 12:00,a,294.15,600\n2020-03-01 12:00,a,295.15,700"
     )
-    read = load_columns(path, key="data", units={"T": ("K", "degC")})
-    assert (read.year, read.start, read.step) == (2020, 58.5 * DAY, DAY / 2)
-    assert list(read.values) == ["T", "heat"]
-    np.testing.assert_allclose(read.values["T"], [20, np.nan, 21, np.nan, 22])
-    np.testing.assert_allclose(read.values["heat"], [np.nan, 500, 600, np.nan, 700])
+    table = open_table(path, InputFile("house.csv", "data"))
+    requests = [Request("T", "degC", "K"), Request("heat")]
+    temp, heat = (read.series for read in read_columns(table, requests, TimeAxis(unbroken=True)))
+    assert (temp.origin.year, temp.start, temp.step) == (2020, 58.5 * DAY, DAY / 2)
+    np.testing.assert_allclose(temp.values, [20, np.nan, 21, np.nan, 22])
+    np.testing.assert_allclose(heat.values, [np.nan, 500, 600, np.nan, 700])

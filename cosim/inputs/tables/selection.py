@@ -1,0 +1,204 @@
+"""Which cells hold a quantity: its columns and, in a long table, its rows.
+
+A long table has a row for each sensor or register at each time, and a column of their labels.
+"""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cosim.inputs.tables import time_columns
+from cosim.inputs.tables.source import ColumnChoice, listed, quoted
+from cosim.inputs.tables.table import Table, folded
+from cosim.inputs.tables.time_columns import WrittenTimes
+
+# The names of a column that says which sensor a row is of, and of the one that has its value.
+_IDENTIFIER = (
+    r"(.*[ .])?(entity|statistic|sensor|device|meter|series|channel|tag|topic|variable|metric|"
+    r"parameter|field|measurement|item|point|name|register)( ?(id|name))?"
+)
+_VALUE = r"value|state|mean|volume|quantity|reading|val|wert|waarde|valeur"
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A column of values, in the rows that have one of some labels in another column."""
+
+    index: int
+    label_column: int | None = None
+    labels: tuple[str, ...] = ()
+
+    def rows_of(self, table: Table) -> Table:
+        if self.label_column is None:
+            return table
+        return table.only(
+            np.array([cell in self.labels for cell in table.column(self.label_column)])
+        )
+
+    def name(self, table: Table) -> str:
+        return " + ".join(self.labels) or table.names[self.index] or f"column {self.index + 1}"
+
+
+def filtered(table: Table) -> Table:
+    """The rows that the key `where` asks for."""
+    source = table.source
+    for name, wanted in source.where.items():
+        index = table.find(name, "where")
+        cells = table.column(index)
+        if not (labels := _labels_named(str(wanted), cells)):
+            raise source.error(
+                f"no row has {quoted(wanted)} in {table.label(index)}. Set {source.key}.where."
+                f"{name} to one of {listed(map(quoted, dict.fromkeys(cells)))}."
+            )
+        table = Pick(index, index, labels).rows_of(table)
+    return table
+
+
+def value_columns(table: Table, clock: list[int]) -> list[int]:
+    """The columns of numbers besides the time and those that `where` names."""
+    used = [*clock, *time_columns.others(table, clock)]
+    used += [table.find(name, "where") for name in table.source.where]
+    others = [i for i in range(len(table.kinds)) if i not in used]
+    return [i for i in others if table.kinds[i] == "number"] or others
+
+
+def labels(table: Table) -> list[str]:
+    """Those of a table that looks long."""
+    for index in _text_columns(table):
+        found = list(dict.fromkeys(table.column(index)))
+        if len(found) > 1 and index in table.named(_IDENTIFIER):
+            return found
+    return []
+
+
+def choices(table: Table) -> str:
+    return listed(map(quoted, labels(table))) or table.listing()
+
+
+def terms(table: Table, choice: ColumnChoice, option: str) -> tuple[Pick, ...]:
+    """What a key names, to tell whether two name the same."""
+    clock = time_columns.find(table)
+    columns = choice if isinstance(choice, list) else [choice]
+    return tuple(_pick(table, clock, column, option) for column in columns)
+
+
+def picks(table: Table, clock: list[int], choice: ColumnChoice | None, option: str) -> list[Pick]:
+    """The terms that add up to a quantity."""
+    source = table.source
+    if choice is None:
+        found = value_columns(table, clock)
+        if len(found) != 1:
+            raise source.error(f"set {source.key}.{option} to one of {table.listing()}.")
+        return [Pick(found[0])]
+    added = list(terms(table, choice, option))
+    if len(set(added)) < len(added):
+        raise source.error(f"{source.key}.{option} names one column twice. Name each once.")
+    for term in added:
+        if term.index in clock:
+            raise source.error(
+                f"{table.label(term.index)} holds the time. "
+                f"Columns count from 1: {table.listing()}."
+            )
+    # Registers that take turns, such as day and night, are one series.
+    if len(added) > 1 and added[0].labels and len({term.label_column for term in added}) == 1:
+        joined = Pick(added[0].index, added[0].label_column, sum((t.labels for t in added), ()))
+        rows = joined.rows_of(table)
+        if not _is_mixed(time_columns.read(rows, clock), joined.label_column or 0, by_name=True):
+            return [joined]
+    return added
+
+
+def _pick(table: Table, clock: list[int], column: str | int, option: str) -> Pick:
+    name = str(column).strip()
+    if table.matches(name) or (name.isdecimal() and len(name) < 5):
+        return Pick(table.find(column, option))
+    for index in _text_columns(table):
+        if found := _labels_named(name, table.column(index)):
+            return Pick(_value_column(table, clock, index, found[0], option), index, found)
+    return Pick(table.find(column, option, also=labels(table)))
+
+
+def _text_columns(table: Table) -> list[int]:
+    found = [i for i, kind in enumerate(table.kinds) if kind == "text"][:20]
+    table.cells(found)  # in one pass
+    return found
+
+
+def _labels_named(name: str, cells: list[str]) -> tuple[str, ...]:
+    """Exactly, else but for case, else by their first words: "Offtake" names "Offtake Day"."""
+    distinct, wanted = dict.fromkeys(cells), folded(name)
+    if name in distinct:
+        return (name,)
+    alike = tuple(cell for cell in distinct if folded(cell) == wanted)
+    return alike or tuple(
+        cell for cell in distinct if cell.casefold().startswith(f"{name.casefold()} ")
+    )
+
+
+def _value_column(table: Table, clock: list[int], labelled: int, label: str, option: str) -> int:
+    source = table.source
+    numeric = [i for i in value_columns(table, clock) if i != labelled]
+    named = [i for i in table.named(_VALUE) if i != labelled and i not in clock]
+    if len(found := named or numeric) != 1:
+        raise source.error(
+            f"the rows of {quoted(label)} have several columns of values. Set "
+            f"{_where(table, labelled, label)}, and {source.key}.{option} to one of "
+            f"{table.listing()}."
+        )
+    return found[0]
+
+
+def _where(table: Table, index: int, label: str) -> str:
+    name, text = (
+        json.dumps(str(part), ensure_ascii=False)
+        for part in (table.names[index] or index + 1, label)
+    )
+    return f"{table.source.key}.where to {{ {name} = {text} }}"
+
+
+def refuse_mixture(written: WrittenTimes, values: list[int], option: str) -> None:
+    """Rows of several sensors must not be read as one series."""
+    table, source = written.table, written.table.source
+    wall = written.stamps.seconds
+    steps = np.diff(wall)
+    if (steps == steps[0]).all() and steps[0] != 0:
+        return
+    identifiers = table.named(_IDENTIFIER)
+    shared = len(np.unique(wall)) < 0.8 * len(wall)
+    candidates = _text_columns(table)
+    if shared:
+        numeric = [i for i in value_columns(table, written.columns) if i not in values]
+        candidates += [i for i in numeric if len(set(table.head(i))) <= len(table.sample) / 2][:5]
+    for index in sorted(candidates, key=lambda index: index not in identifiers):
+        if index not in values and _is_mixed(written, index, by_name=index in identifiers):
+            found = list(dict.fromkeys(table.column(index)))
+            where = _where(table, index, found[0])
+            is_plain = (
+                table.kinds[index] == "text" and len(value_columns(table, written.columns)) == 1
+            )
+            advice = f"{source.key}.{option} to one of them, or " if is_plain else ""
+            raise source.error(
+                f"it has rows for each of {listed(map(quoted, found))} in {table.label(index)}. "
+                f"Set {advice}{where} or the like."
+            )
+
+
+def _is_mixed(written: WrittenTimes, index: int, by_name: bool) -> bool:
+    """Whether a column's labels mark series that run side by side, unlike those of a status."""
+    wall = written.stamps.seconds
+    labels = pd.factorize(np.array(written.table.column(index), object))[0]
+    rows = pd.DataFrame({"time": wall, "label": labels})
+    if not 0 < labels.max() < len(labels) / 2:
+        return False
+    moments = rows["time"].nunique()
+    if moments < 0.8 * len(rows):
+        return len(rows.drop_duplicates()) > 1.2 * moments
+    steps, turns = np.diff(np.sort(wall)), np.count_nonzero(np.diff(labels))
+    spans = rows.groupby("label")["time"].agg(["min", "max"]).sort_values("min")
+    overlap = (spans["min"].to_numpy()[1:] < spans["max"].cummax().to_numpy()[:-1]).any()
+    if turns == labels.max():  # one block after the other
+        return bool(overlap)
+    takes_turns = np.mean(steps == np.median(steps)) > 0.9 and turns < len(rows) / 3
+    return bool(by_name and overlap and not takes_turns)
