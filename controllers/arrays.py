@@ -1,5 +1,6 @@
 """Checks of the arrays that describe a problem."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -32,7 +33,8 @@ def finite(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> np.ndar
     if not _fits(array.shape, shape):
         wanted_shape = str(shape).replace("'", "")
         raise ValueError(f"{name} has shape {array.shape}; give shape {wanted_shape}.")
-    require(name, array, np.isfinite(array), "a finite number")
+    if not math.isfinite(np.vdot(array, array)):  # quicker than a test of each entry
+        require(name, array, np.isfinite(array), "a finite number")
     return array
 
 

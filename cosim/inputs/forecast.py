@@ -174,7 +174,8 @@ class Outlook(Forecast):
         for source in sources:
             root = source.root(time)[:steps, :, :steps]
             last = first + root.shape[1]
-            joint[:, first:last, :, first:last] = root
+            for channel in range(first, last):  # one at a time, for NumPy to copy long runs
+                joint[:, first:last, :, channel] = root[..., channel - first]
             first = last
         mixed = weights[self._row : self._row + steps] @ joint.reshape(steps, channels, -1)
         return mixed.reshape(steps * len(names), -1)

@@ -47,6 +47,19 @@ def _steps_seen(row: int, width: int, steps: int) -> int:
 
 
 @kernel
+def nonzero_columns(root: Array, room: Indices) -> Indices:
+    """Searched from the bottom, since a causal root is zero above its diagonal."""
+    count = 0
+    for column in range(root.shape[1]):
+        for row in range(len(root) - 1, -1, -1):
+            if root[row, column]:
+                room[count] = column
+                count += 1
+                break
+    return room[:count]
+
+
+@kernel
 def propagate_forecast(
     A: Array,
     C: Array,

@@ -53,13 +53,13 @@ class Errors:
         n_kicks = model.n_states if model.has_model_errors or constant.any() else 0
 
         root = np.zeros((0, 0)) if problem.forecast_root is None else problem.forecast_root
-        sources = np.flatnonzero(root.any(axis=0))
+        # Another layout or a read-only array would be compiled for again.
+        root = root if root.flags.carray else root.copy()
+        sources = feedback.nonzero_columns(root, np.empty(root.shape[1], np.int64))
         source_step = sources * steps // max(root.shape[1], 1)
         forecast = panels(steps * model.n_outputs, len(sources))
         by_row = panels(padded(len(sources)), model.n_rows)
         if len(sources):
-            # Another layout or a read-only array would be compiled for again.
-            root = root if root.flags.carray else root.copy()
             feedback.propagate_forecast(
                 A,
                 model.C,
