@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from controllers.fleet.admm import Negotiation
 from controllers.fleet.buildings import answer
 from cosim.experiment.load import load_experiment
-from cosim.scenario import Scenario
+from cosim.inputs.site import Site
 from cosim.schema.inputs import DWELLING_NAMES
 from cosim.studies.demand_response import fleet, system
 
@@ -27,9 +27,9 @@ def negotiations():
     listed = [{"dwelling": name} for name in DWELLING_NAMES for _ in range(10)]
     settings = {"period.start": "01-10", "period.days": 1, "demand_response.buildings": listed}
     experiment = load_experiment("demand-response", settings)
-    whole, table = Scenario(experiment), experiment.demand_response
+    whole, table = Site(experiment), experiment.demand_response
     market = system.market_of(table, system.load_terms(whole), whole.clock.start, 24)
-    types = [fleet.building_of(fleet.scenario_for(m, experiment)) for m in fleet.members_of(whole)]
+    types = [fleet.building_of(fleet.plant_for(m, experiment)) for m in fleet.members_of(whole)]
     for kept in (types[::10], types[::5], types[::2], types):
         buildings = [replace(building, count=PUMPS / len(kept)) for building in kept]
         yield Negotiation(market, buildings, table.tolerance)

@@ -24,7 +24,7 @@ from cosim.dwellings.house import GROUND_TEMPERATURE
 from cosim.experiment.load import load_experiment
 from cosim.modelling import excite
 from cosim.modelling.operating_point import linear_emulator
-from cosim.scenario import scenario_of
+from cosim.plants import make
 
 MONTH = 28 * 24
 TRUTH = {
@@ -104,7 +104,7 @@ def methods(days="365", emitter="radiator"):
 
     def probe(**settings):
         experiment = load_experiment({"building": {"emitter": emitter}}, settings)
-        return excite.excitation(scenario_of(experiment))[0]
+        return excite.excitation(make(experiment))[0]
 
     def noisy(values):
         return values + values.std(axis=0) / 30 * random.normal(size=values.shape)

@@ -18,16 +18,16 @@ import numpy as np
 from fmpy.fmi2 import FMU2Slave
 
 import cosim
+from cosim.dwellings.house import FMU_INPUTS
 from cosim.experiment.load import load_experiment
-from cosim.plants import house as plants
-from cosim.scenario import Scenario
+from cosim.plants import make
 
 THERMOSTAT = {"controller.kind": "thermostat", "period.days": 56, "period.warmup_days": 0}
 
 
-def bare_loop(scenario, folder):
+def bare_loop(plant, folder):
     """The same FMUs, inputs and thermostat through FMPy's own calls. Returns the heat in kWh."""
-    clock, group = scenario.clock, plants.modelica(scenario)
+    clock, group = plant.site.clock, plant.emulator()
     slaves, references = {}, {}
     for name, member in group._members.items():
         description = fmpy.read_model_description(member._description.path, validate=False)
@@ -47,11 +47,11 @@ def bare_loop(scenario, folder):
     pump, house = slaves["heat_pump"], slaves["house"]
     pump_in = [references["heat_pump"][k] for k in ("QRequest", "TOut", "TReturn")]
     pump_out = [references["heat_pump"][k] for k in ("QWater", "TSupply", "EWater", "EElectric")]
-    house_in = [references["house"][k] for k in (*plants.HOUSE_INPUTS.values(), "QWater")]
+    house_in = [references["house"][k] for k in (*FMU_INPUTS.values(), "QWater")]
     house_out = [references["house"][k] for k in ("TAir", "TReturn", "TOperative", "EWater")]
 
     def in_si(name):
-        signal = scenario.actual[name]
+        signal = plant.actual[name]
         values = signal.series.means(clock.begin, clock.coupling, clock.total * clock.substeps)
         return (
             values + 273.15
@@ -59,8 +59,8 @@ def bare_loop(scenario, folder):
             else values * (1e3 if "kW" in signal.unit else 1)
         )
 
-    rows = np.column_stack([in_si(name) for name in plants.HOUSE_INPUTS]).tolist()
-    bounds, rated, on = in_si("comfort_min").tolist(), 1e3 * scenario.size_kw, False
+    rows = np.column_stack([in_si(name) for name in FMU_INPUTS]).tolist()
+    bounds, rated, on = in_si("comfort_min").tolist(), 1e3 * plant.size_kw, False
     substeps, step, air = clock.substeps, clock.coupling, house.getReal(house_out)
     for i, row in enumerate(rows):
         now = clock.begin + i * step
@@ -85,7 +85,7 @@ def master():
             marks = [time.process_time()]
             ours = cosim.run(experiment, out=Path(folder, "run.h5")).kpis["heat_kwh"]
             marks.append(time.process_time())
-            bare = bare_loop(Scenario(experiment), folder)
+            bare = bare_loop(make(experiment), folder)
             marks.append(time.process_time())
         for name, taken in zip(seconds, np.diff(marks), strict=True):
             seconds[name].append(taken)

@@ -14,10 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers.base import Context, Observation
+from controllers.base import Observation
 from cosim.experiment import plugins
 from cosim.experiment.load import load_experiment
-from cosim.scenario import scenario_of
+from cosim.loop.plant import context_of
+from cosim.plants import make
 
 HORIZONS = {
     "msp": (2, 5, 8, 10, 12, 14, 15),
@@ -44,14 +45,14 @@ def two_steps(kind, steps):
     """A function that gives the CPU seconds of a new controller's first two decisions."""
     settings = {"controller.kind": kind, "controller.horizon_hours": steps / 2}
     experiment = load_experiment("outage", settings | {"solar_home.preset": "paper"})
-    scenario = scenario_of(experiment)
+    plant = make(experiment)
     table = experiment.controller
-    context = Context(0.5, steps, (0, 0), table.model_dump(), scenario.model, scenario.ratings())
-    make, forecaster = plugins.find("controller", table), scenario.forecaster()
+    context = context_of(plant, model=None)
+    factory, forecaster = plugins.find("controller", table), plant.forecaster(perfect=False)
     seen = {"energy": 6.0, "grid_up": 1.0}
 
     def run():
-        controller, times = make(context), [time.process_time()]
+        controller, times = factory(context), [time.process_time()]
         for step in (24, 25):
             assert controller.decide(Observation(0, seen, forecaster.at(step))).status == "optimal"
             times.append(time.process_time())

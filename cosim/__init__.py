@@ -10,11 +10,17 @@ from cosim.errors import InputError, RunError
 if TYPE_CHECKING:
     from cosim.results.result import Result, load
     from cosim.runner import run
+    from cosim.simulation import Simulation
 
-__all__ = ["InputError", "Result", "RunError", "load", "run"]
+__all__ = ["InputError", "Result", "RunError", "Simulation", "load", "run"]
 
 # Imported on first use, so that `cosim --help` loads no numerical library.
-_MODULES = {"Result": "results.result", "load": "results.result", "run": "runner"}
+_MODULES = {
+    "Result": "results.result",
+    "load": "results.result",
+    "run": "runner",
+    "Simulation": "simulation",
+}
 
 
 def __getattr__(name: str) -> Any:

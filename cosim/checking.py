@@ -10,7 +10,7 @@ from cosim.clock import stamp_of
 from cosim.dwellings.given import NAMES
 from cosim.inputs.profiles import read_series
 from cosim.inputs.series import HOUR, Series
-from cosim.scenario import Scenario
+from cosim.loop.plant import Plant, Sampled
 from cosim.schema.series import SeriesFile
 
 COLUMNS = {
@@ -50,28 +50,32 @@ def _series_files(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Ser
             yield from _series_files(value, f"{prefix}{name}.")
 
 
-def summarise(scenario: Scenario) -> list[dict[str, Any]]:
+def summarise(plant: Plant) -> list[dict[str, Any]]:
     """A row for each quantity read. What the readers filled or assumed goes to the notes."""
-    experiment, weather = scenario.experiment, scenario.weather[0]
-    scenario.forecaster()  # it reads every signal of the run, and refuses those that fall short
-    rows = [
-        _series_row(f"weather: {name}", weather.name, getattr(weather, name), unit)
-        for name, unit in _WEATHER.items()
-    ]
+    site, experiment = plant.site, plant.site.experiment
+    # It reads every signal of the run, and refuses those that fall short.
+    plant.forecaster(perfect=experiment.foresight)
+    rows = []
+    if site.needs_weather or experiment.weather.file:
+        weather = site.weather[0]
+        rows += [
+            _series_row(f"weather: {name}", weather.name, getattr(weather, name), unit)
+            for name, unit in _WEATHER.items()
+        ]
     for key, table in _series_files(experiment):
-        series, notes = read_series(key, table, scenario.utc_offset)
-        scenario.note(key, notes)
+        series, notes = read_series(key, table, site.utc_offset)
+        site.note(key, notes)
         rows.append(_series_row(key, table.file.name, series, table.wanted))
     if given := experiment.forecast.recorded:
-        record = scenario.record
+        record = site.record
         for channel, (name, unit) in enumerate((("temp_air", "degC"), ("ghi", "kW/m2"))):
             observed = Series(record.start, HOUR, record.observed[:, channel])
             rows.append(_series_row(f"forecast.recorded: {name}", given.file.name, observed, unit))
         first, last = record.rmse[[0, -1], 0]
         text = f"temperature RMSE is {first:.2f} K at 1 h and {last:.2f} K at {len(record.rmse)} h"
-        scenario.note("forecast.recorded", [text])
-    if experiment.sampled:
-        houses, listed = scenario.population, experiment.building.sample_table
+        site.note("forecast.recorded", [text])
+    if isinstance(plant, Sampled):
+        houses, listed = plant.sample.population, experiment.building.sample_table
         source = f"{listed.file.name if listed else 'drawn'} ({len(houses.houses)} houses)"
         for name in NAMES if listed else ():
             values = np.array([getattr(house.envelope, name) for house in houses.houses])

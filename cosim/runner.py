@@ -1,35 +1,24 @@
-"""One run from start to finish: check, assemble, simulate, score and store."""
+"""One run from start to finish: a simulation, and a controller to step it."""
 
-import io
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from controllers.base import Context
-from controllers.mpc.problem import SolverUnavailable
-from cosim.clock import stamp_of
-from cosim.errors import InputError, RunError, describe
+from controllers.base import Context, Controller
+from cosim import kinds
+from cosim.errors import InputError
 from cosim.experiment import plugins
 from cosim.experiment.load import Source, load_experiment
-from cosim.inputs.series import HOUR
-from cosim.loop.simulation import CommandError, Loop, Master
-from cosim.plants.house import in_standard_units
-from cosim.results import kpis
-from cosim.results.result import Result, read_arrays
-from cosim.results.store import Writer
-from cosim.scenario import Scenario, scenario_of
+from cosim.experiment.unused import unused_notes
+from cosim.loop.loop import Progress, drive, setting_up
+from cosim.loop.plant import Plant
+from cosim.results.result import Result
 from cosim.schema import Experiment
-from emulators.base import EmulatorError, WiringError
-from fmus import BuildError
+from cosim.simulation import Simulation
 
-Progress = Callable[[int, int], None]
+Factory = Callable[..., Controller]
 log = logging.getLogger("cosim")
 
 
@@ -38,117 +27,108 @@ def run(
     *,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike | None = None,
+    controller: Factory | Controller | None = None,
 ) -> Result:
     """Run one closed loop.
 
     Args:
         experiment: A TOML file, the name of a bundled example, or a dict of the same shape.
-        settings: Values to override, by dotted key: {"controller.kind": "dmpc"}.
+        settings: Values to override, by dotted key, each in its key's unit: {"period.days": 3}.
         out: The HDF5 file to write. Without it the result stays in memory.
+        controller: In place of `controller.kind`: an object with a method `decide(observation)`;
+            or a class or function that makes one of a `Context` and `controller.options`.
+            `decide` returns a `Decision` or the commands by name: kW of heat on our houses.
 
     Raises:
         InputError: The experiment was refused before its first step.
         RunError: The run stopped early; with `out`, its `path` holds what was simulated.
+
+    Example:
+        >>> import cosim
+        >>> class Steady:
+        ...     def decide(self, observation):
+        ...         return {"command": 2.0}
+        >>> day = {"period.days": 1, "period.warmup_days": 0, "emulator.kind": "linear"}
+        >>> round(cosim.run("winter-week", settings=day, controller=Steady()).kpis["heat_kwh"])
+        48
     """
-    return execute(load_experiment(experiment, settings), None if out is None else Path(out))
+    path = None if out is None else Path(out)
+    if controller is None:
+        return execute(load_experiment(experiment, settings), path)
+    if "controller.kind" in (settings or {}):
+        raise InputError("controller.kind and the argument `controller` are both given. Keep one.")
+    named = controller if hasattr(controller, "__qualname__") else type(controller)
+    kind = f"{named.__module__}:{named.__qualname__}"
+    checked = load_experiment(experiment, {**(settings or {}), "controller.kind": kind})
+    return execute(checked, path, factory=_factory_of(controller, checked))
 
 
-@contextmanager
-def assembled(scenario: Scenario) -> Iterator[Loop]:
-    """The loop, ready to start. All that can be refused before the first step is refused here."""
-    experiment, clock = scenario.experiment, scenario.clock
-    make_controller = plugins.find("controller", experiment.controller)
-    make_emulator = plugins.find("emulator", experiment.emulator)
-    with ExitStack() as stack:
-        # Threads only slow matrices this small, and their number would change the rounding.
-        stack.enter_context(threadpool_limits(1))
-        try:
-            forecaster = scenario.forecaster()
-            context = Context(
-                step_hours=clock.control / HOUR,
-                horizon=experiment.horizon,
-                command_range=scenario.command_range,
-                settings=experiment.controller.model_dump(),
-                model=scenario.model,
-                ratings=scenario.ratings(),
+def _factory_of(controller: Any, experiment: Experiment) -> Factory:
+    if isinstance(controller, type) or not hasattr(controller, "decide"):
+        if not callable(controller):
+            raise InputError(
+                f"controller: {controller!r} has no method `decide`, and cannot be called. Give a "
+                'class or an object, or name a kind in settings={"controller.kind": ...}.'
             )
-            controller = make_controller(context, **experiment.controller.options)
-            emulator = make_emulator(scenario, **experiment.emulator.options)
-            emulator = stack.enter_context(in_standard_units(emulator, scenario))
-        except SolverUnavailable as error:
-            raise InputError(f"controller.solver: {error}") from None
-        except (WiringError, BuildError) as error:
-            raise InputError(str(error)) from None
-        except (InputError, RunError):
-            raise
-        except Exception as error:  # a plug-in can raise anything
-            raise RunError(f"The run could not be set up: {describe(error)}") from error
-        yield Loop(clock, emulator, controller, scenario.actual, forecaster)
+        plugins.require_options("controller", controller, experiment.controller)
+        return controller
+    if experiment.controller.options:
+        raise InputError(
+            "controller.options cannot reach an object that is already made. Give its class, or "
+            'set "controller.options" to {}.'
+        )
+    return lambda context: controller
 
 
 def execute(
-    experiment: Experiment, path: Path | None, progress: Progress = lambda done, total: None
+    experiment: Experiment,
+    path: Path | None,
+    progress: Progress = lambda done, total: None,
+    factory: Factory | None = None,
 ) -> Result:
-    result = Result(simulate(experiment, path, progress))
+    result = simulate(experiment, path, progress, factory).result()
     if fallbacks := result.solver["fallbacks"]:
         log.warning("%d solves failed and fell back; /control/status says why.", fallbacks)
     return result
 
 
-def simulate(experiment: Experiment, path: Path | None, progress: Progress) -> Path | io.BytesIO:
-    """Return where the complete result is."""
-    if path and _holds_something_else(path):
-        raise InputError(f"{path} exists and is no result to replace. Choose another --out.")
-    scenario = scenario_of(experiment)
-    with assembled(scenario) as loop:
-        attributes = {
-            "experiment": experiment.stored(),
-            "seed": experiment.seed,
-            "fmu_sha256": loop.emulator.fingerprints(),
-            "facts": scenario.facts(),
-            "notes": scenario.notes,
-        }
-        writer = Writer(path, attributes, plans=experiment.output.plans)
-        master = Master(loop, writer.write, progress)
-        try:
-            master.run()
-        except BaseException as error:
-            when = f"{stamp_of(master.time)} (t = {master.time:.0f} s)"
-            message = f"The run stopped at {when}: {_reason(error)}"
-            kept = _finish(writer, scenario, message)
-            message += f"\nWhat it simulated is in {kept}, marked as partial." if kept else ""
-            if isinstance(error, Exception):
-                raise RunError(message, kept) from error
-            error.add_note(message)
-            error.path = kept  # type: ignore[attr-defined]
-            raise
-        _finish(writer, scenario)
-    return writer.location
+def simulate(
+    experiment: Experiment, path: Path | None, progress: Progress, factory: Factory | None = None
+) -> Simulation:
+    """Return the simulation, done and closed."""
+    factory = factory or plugins.find("controller", experiment.controller)
+    with Simulation(experiment, out=path) as simulation:
+        require_fit(experiment.controller.kind, simulation._plant)
+        drive(simulation, _made(factory, simulation.context, experiment), progress)
+    return simulation
 
 
-def _holds_something_else(path: Path) -> bool:
-    """A folder, or a file such as the experiment itself, named by a slip of the hand."""
-    if not os.path.isfile(path):
-        return os.path.exists(path)
-    return (
-        path.suffix not in (".h5", ".hdf5") and path.stat().st_size > 0 and not h5py.is_hdf5(path)
-    )
+def _made(factory: Factory, context: Context, experiment: Experiment) -> Controller:
+    with setting_up():
+        controller = factory(context, **experiment.controller.options)
+    if not callable(getattr(controller, "decide", None)):
+        raise InputError(
+            f"controller.kind: {experiment.controller.kind} made {controller!r}, which has no "
+            "method `decide`. It is called with a Context, and must return the controller."
+        )
+    return controller
 
 
-def _reason(error: BaseException) -> str:
-    if isinstance(error, EmulatorError | CommandError):
-        return str(error)
-    return describe(error) if isinstance(error, Exception) else "it was interrupted."
+def offers(plant: Plant) -> set[str]:
+    """The names of a plant's commands, zone temperatures and forecasts."""
+    layout = plant.layout
+    names = {command.name for command in layout.commands} | {zone.temp for zone in layout.zones}
+    return names | set(plant.forecaster(perfect=True).at(0))
 
 
-def _finish(writer: Writer, scenario: Scenario, failure: str = "") -> Path | None:
-    writer.level()
-    file, scores = writer.file, {}
-    if len(file["time"]):
-        signals = read_arrays(file["signals"])
-        scores = scenario.kpis(file["time"][:], signals)
-    parts = [file[name] for name in ("warmup/control", "control") if f"{name}/solve_ms" in file]
-    status = [text for part in parts for text in part["status"].asstr()[:]]
-    times = np.concatenate([[], *(part["setup_ms"][:] + part["solve_ms"][:] for part in parts)])
-    writer.annotate({"kpis": scores, "solver": kpis.solver_summary(status, times)})
-    return writer.close(failure)
+def require_fit(kind: str, plant: Plant) -> None:
+    """Refuse a built-in controller on a plant that lacks its signals, and note what it ignores."""
+    row, site, offered = kinds.controller(kind), plant.site, offers(plant)
+    if missing := [name for name in row.needs if name not in offered]:
+        fitting = [name for name, r in kinds.CONTROLLERS.items() if offered.issuperset(r.needs)]
+        raise InputError(
+            f"controller.kind: {kind!r} cannot control the {site.experiment.emulator.kind!r} "
+            f"emulator, which has no {' or '.join(missing)}. Choose from {', '.join(fitting)}; or "
+            f"set emulator.kind to {row.made_for}."
+        )
+    site.notes += unused_notes(site.experiment, row.ignores, f'under the controller "{kind}"')

@@ -1,5 +1,6 @@
 """The linear two-zone house with its tank, and a thermostat for the tank of any such house."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -108,7 +109,7 @@ class LinearTwoZone(PlainEmulator):
 
 
 class TankThermostat(Emulator):
-    """A two-zone house that takes only the floors' commands.
+    """A two-zone house whose own control gives the tank's and the backup's commands that are NaN.
 
     The backup heater is asked to bring the tank to `temp_low`, as far as its `backup_kw` go, and
     the heat pump for the rest to `temp_high`, with `kwh_per_k` and within `SETTLING` or one step.
@@ -133,9 +134,9 @@ class TankThermostat(Emulator):
         self._plant, self._kwh_per_k, self._capacity = plant, kwh_per_k, capacity
         self._low, self._high = temp_low, temp_high
         self._per_flow, self._backup = heat_per_flow, backup_kw
-        self.inputs = {k: v for k, v in plant.inputs.items() if k not in COMMANDS[2:]}
+        self.inputs = plant.inputs
         self.outputs = plant.outputs
-        self._inputs = dict.fromkeys(self.inputs, 0.0)
+        self._inputs = dict.fromkeys(self.inputs, 0.0) | dict.fromkeys(COMMANDS[2:], math.nan)
 
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
         self.set(inputs)
@@ -152,8 +153,16 @@ class TankThermostat(Emulator):
         boost = min(gain * max(self._low - temp, 0), self._backup)
         beyond = sum(given[name] for name in COMMANDS[:2]) - self._capacity(given["temp_outdoor"])
         own = max(beyond, 0), whole - boost, boost
-        self._plant.set(given | dict(zip(COMMANDS[2:], own, strict=True)))
+        left = {k: v for k, v in zip(COMMANDS[2:], own, strict=True) if math.isnan(given[k])}
+        self._plant.set(given | left)
         self._plant.step(time, seconds)
+
+    def advance(
+        self, time: float, seconds: float, rows: Sequence[list[float]]
+    ) -> list[Sequence[float]]:
+        if any(math.isnan(sum(row)) for row in rows):
+            return super().advance(time, seconds, rows)
+        return self._plant.advance(time, seconds, rows)
 
     def get(self, names: Sequence[str]) -> Sequence[float]:
         return self._plant.get(names)

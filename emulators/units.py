@@ -7,6 +7,7 @@ from functools import cache
 from fmus import units as modelica
 from fmus.units import Unit, from_bases
 
+KELVIN = 273.15
 _SPELLINGS = {"²": "2", "³": "3", "^": "", "°": "deg", "€": "EUR"}
 _WHOLE = {"-": "1", "C": "degC"}
 _SYMBOLS = {

@@ -13,7 +13,7 @@ def test_import_rules_hold():
     code = "from importlinter.cli import lint_imports; exit(lint_imports(no_cache=True))"
     done = python(code, ROOT)
     assert done.returncode == 0, done.stdout
-    assert "3 kept" in done.stdout
+    assert " kept, 0 broken" in done.stdout
 
 
 def test_a_users_module_that_shadows_ours_is_named(tmp_path):

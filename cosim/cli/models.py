@@ -43,11 +43,11 @@ def _settings_for(source: str, assignments: list[str] | None, *tables: str) -> d
 
 def _fit(source: str, assignments: list[str] | None) -> tuple["Experiment", "Found", str, list]:
     """The keys, the model that they give, where its data are from, and notes."""
+    from cosim import plants
     from cosim.experiment.load import load_experiment
     from cosim.modelling import excite, measurements, records
     from cosim.modelling.identify import identified, of_emulator
     from cosim.results.result import load
-    from cosim.scenario import scenario_of
 
     def tell(notes: list[str]) -> None:
         for note in notes:
@@ -56,7 +56,7 @@ def _fit(source: str, assignments: list[str] | None) -> tuple["Experiment", "Fou
     path = Path(source)
     if source.endswith(".toml") or (source in examples.names() and not os.path.isfile(source)):
         experiment = common.experiment_of(source, assignments)
-        probe, notes = excite.excitation(scenario_of(experiment))
+        probe, notes = excite.excitation(plants.make(experiment))
         tell(notes)
         return experiment, of_emulator(probe), excite.label(probe), notes
     if not os.path.isfile(source):
@@ -67,7 +67,7 @@ def _fit(source: str, assignments: list[str] | None) -> tuple["Experiment", "Fou
     experiment = load_experiment({"name": path.stem[:200]}, settings)
     if _is_run(source):
         result = load(path)
-        notes = [f"the run is partial: {result.message}"] * (result.status != "complete")
+        notes = [] if result.status == "complete" else [f"the run is partial: {result.message}"]
         record = records.of_stored_run(result, experiment.identify)
     else:
         record, notes = measurements.read_measurements(path, experiment.identify)
@@ -166,12 +166,13 @@ def validate(
             experiment = load_experiment(result.experiment, changes)
         else:
             result, experiment = None, common.experiment_of(source, settings)
+        from cosim import plants
+        from cosim.loop.plant import require_one_zone
         from cosim.runner import execute
-        from cosim.scenario import scenario_of
         from cosim.studies.validation.validate import rivals
         from cosim.studies.validation.validate import validate as judge
 
-        scenario_of(experiment).require_one_zone("validating a model")
+        require_one_zone(plants.make(experiment), "validating a model")
         others = rivals(experiment, against or [])
         folder = out or Path(f"{common.file_name(experiment.name)}-validate")
         folder.mkdir(parents=True, exist_ok=True)

@@ -67,17 +67,18 @@ def check(
     """Say what is read from each of an experiment's files, without running it."""
     with common.answering(as_json) as answer:
         checked = common.experiment_of(experiment, settings)
-        from cosim import checking
+        from cosim import checking, plants
         from cosim.experiment import plugins
-        from cosim.scenario import scenario_of
+        from cosim.runner import require_fit
 
         plugins.find("controller", checked.controller)
-        scenario = scenario_of(checked)
-        rows = checking.summarise(scenario)
+        plant = plants.make(checked)
+        require_fit(checked.controller.kind, plant)
+        rows = checking.summarise(plant)
         cells = [[row.get(key) for key in checking.COLUMNS] for row in rows]
-        answer.data = {"inputs": rows, "notes": scenario.notes}
+        answer.data = {"inputs": rows, "notes": plant.site.notes}
         answer.lines = common.table([list(checking.COLUMNS.values()), *cells])
-        answer.lines += [f"Note: {note}" for note in scenario.notes]
+        answer.lines += [f"Note: {note}" for note in plant.site.notes]
         if out:
             from cosim.report.tables import write_csv
 

@@ -8,6 +8,8 @@ from controllers.models.heat_pump import DESIGN_OUTDOOR
 from controllers.models.rc import Network
 from cosim.dwellings import construction as c
 from cosim.dwellings.catalogue import Dwelling, Envelope
+from cosim.inputs.boundary import SURFACES
+from emulators.units import KELVIN
 
 DESIGN_INDOOR = 20.0
 GROUND_TEMPERATURE = 10.0
@@ -20,6 +22,23 @@ RADIATOR_CAPACITY = 100.0
 # Share of the internal gains that is radiant.
 RADIANT_SHARE = 0.5
 KWH = 3.6e6
+# The inputs of the house FMUs, by the signal that feeds each.
+FMU_INPUTS = {
+    "temp_outdoor": "TOut",
+    "temp_sky": "TSky",
+    "wind_speed": "windSpeed",
+    "gains_convective": "QConvective",
+    "gains_radiant": "QRadiant",
+    **{
+        f"{signal}_{surface}": f"{variable}[{i}]"
+        for signal, variable in (
+            ("beam", "HBeam"),
+            ("diffuse", "HDiffuse"),
+            ("cos_incidence", "cosIncidence"),
+        )
+        for i, surface in enumerate(SURFACES, 1)
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -150,7 +169,7 @@ def fmu_parameters(house: House) -> dict[str, float]:
         "UADoor": c.DOOR_CONDUCTANCE,
         "airChanges": house.air_changes,
         "furnitureFactor": c.FURNITURE_FACTOR,
-        "TGround": GROUND_TEMPERATURE + 273.15,
+        "TGround": GROUND_TEMPERATURE + KELVIN,
         "mWater": house.water_flow,
     }
     if house.emitter == "radiator":

@@ -5,15 +5,12 @@ volumes are typical values chosen here, not fitted to a survey.
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cosim.inputs.household import DAYS, SLOTS_PER_HOUR
 from cosim.inputs.series import HOUR, Series
-
-if TYPE_CHECKING:
-    from cosim.scenario import Scenario
+from cosim.inputs.site import Site
 
 # How likely a draw is in each hour of the day, up to a factor.
 _BY_HOUR = np.interp(
@@ -36,9 +33,9 @@ def random_draws(seed: int, occupants: int) -> Series:
     return Series(0, step, np.asarray(litres) / (step / 60), periodic=True)
 
 
-def draws(scenario: "Scenario") -> Series:
+def draws(site: Site) -> Series:
     """What `hot_water.draws` gives, or else the seeded household's."""
-    experiment = scenario.experiment
+    experiment = site.experiment
     if experiment.hot_water.draws is None:
         return random_draws(experiment.seed, experiment.household.occupants)
-    return scenario.series("hot_water.draws", experiment.hot_water.draws)
+    return site.series("hot_water.draws", experiment.hot_water.draws)

@@ -44,8 +44,10 @@ def calendar(spells: Sequence[SpellKeys], clock: Clock) -> tuple[np.ndarray, lis
             down[math.floor(first) : math.ceil(last)] = True
         missed += not np.diff(edges).any()
         widened |= bool((edges % 1).any())
-    notes = [f"{missed} of {len(spells)} lie outside the period"] * bool(missed)
-    return down, notes + ["they are widened to whole control steps"] * widened
+    notes = [f"{missed} of {len(spells)} lie outside the period"] if missed else []
+    if widened:
+        notes.append("they are widened to whole control steps")
+    return down, notes
 
 
 def grid_up(grid: GridKeys, seed: int, clock: Clock, horizon: int) -> tuple[Series, list[str]]:
@@ -72,7 +74,7 @@ def told(grid: GridKeys, up: Series, horizon: int, *, planned: bool) -> Derived:
         return truth.copy() if planned else np.full(horizon, truth[0])
 
     def chance(forecast: Outlook) -> np.ndarray:
-        truth = forecast.truth(up)
-        return 1 - truth if planned else chances[int(truth[0])].copy()
+        expected_up = forecast["grid_up"]
+        return 1 - expected_up if planned else chances[int(expected_up[0])].copy()
 
     return {"grid_up": expected, "outage_chance": chance}

@@ -2,36 +2,39 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from controllers.identification.record import Record
+from cosim import plants
 from cosim.clock import seconds_of, stamp_of
 from cosim.errors import InputError
+from cosim.experiment import plugins
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, HOUR, YEAR
+from cosim.loop.loop import Loop, drive, setting_up
+from cosim.loop.plant import Plant, commands_heat, context_of, require_one_zone
 from cosim.modelling import records
-from cosim.runner import execute
-from cosim.scenario import Scenario, scenario_of
+from cosim.results.result import Result
 from cosim.schema import Experiment
 
 # Days need heating if on average they are this much colder than the middle of the bounds, in K.
 HEATING_LIFT = 9.0
 
 
-def excitation(scenario: Scenario) -> tuple[Experiment, list[str]]:
+def excitation(plant: Plant) -> tuple[Experiment, list[str]]:
     """The experiment that excites the emulator, and notes.
 
     Keys that cannot change its course are at their defaults, so that it is the same for all the
     controllers of a sweep.
     """
-    scenario.require_one_zone("identifying a model")
-    experiment, table = scenario.experiment, scenario.experiment.identify
-    start, days, notes = _period(scenario)
+    require_one_zone(plant, "identifying a model")
+    experiment, table = plant.site.experiment, plant.site.experiment.identify
+    start, days, notes = _period(plant)
     coupling = experiment.emulator.coupling_seconds
     minutes = (
-        table.step_minutes or (scenario.clock.control if HOUR % (coupling or 1) else HOUR) / 60
+        table.step_minutes or (plant.site.clock.control if HOUR % (coupling or 1) else HOUR) / 60
     )
     period = {"start": stamp_of(start), "days": days}
     options = {"temp_min": table.temp_min, "temp_max": table.temp_max, "seed": experiment.seed}
@@ -62,20 +65,35 @@ def probing(
     return load_experiment(experiment.model_dump() | tables)
 
 
+def probed(plant: Plant) -> Result:
+    """The run of the plant of an experiment that `probing` gave."""
+
+    def no_model() -> NoReturn:
+        raise AssertionError("a probe runs before there is a model")
+
+    keys = plant.site.experiment.controller
+    with Loop(plant) as loop:
+        with setting_up():
+            probe = plugins.find("controller", keys)(context_of(plant, no_model), **keys.options)
+        drive(loop, probe)
+        return loop.result()
+
+
 def excite(experiment: Experiment, signals: Sequence[str] = ()) -> Record:
     """Run an experiment that `excitation` gave. `signals` replace the usual input and drivers."""
-    result, scenario = execute(experiment, None), scenario_of(experiment)
-    by_heat = scenario.command_is_heat and "heat" in result.units
+    plant = plants.make(experiment)
+    result = probed(plant)
+    by_heat = commands_heat(plant.layout) and "heat" in result.units
     input_name = experiment.identify.input or ("heat" if by_heat else "command")
-    names = signals or (input_name, *scenario.drivers)
-    return records.of_run(result, scenario.clock.control, names, scenario.actual)
+    names = signals or (input_name, *plant.layout.drivers)
+    return records.of_run(result, plant.site.clock.control, names, plant.actual)
 
 
 def pinned(experiment: Experiment, period: Mapping[str, Any]) -> dict[str, str]:
     """Settings that give runs of other periods the model of the one in the settings `period`."""
     if experiment.model.source not in ("identify", "linearise") or experiment.identify.start:
         return {}
-    start, _, _ = _period(scenario_of(load_experiment(experiment, period)))
+    start, _, _ = _period(plants.make(load_experiment(experiment, period)))
     return {"identify.start": stamp_of(start)}
 
 
@@ -83,15 +101,15 @@ def label(experiment: Experiment) -> str:
     return f"the emulator, excited from {experiment.period.start[:5]}"
 
 
-def _period(scenario: Scenario) -> tuple[float, int, list[str]]:
+def _period(plant: Plant) -> tuple[float, int, list[str]]:
     """The latest days before the run that need heating, counting round the year.
 
     They lie within one year, since not every FMU takes a time before or after it.
     """
-    table, clock = scenario.experiment.identify, scenario.clock
-    if "temp_outdoor" not in scenario.drivers:
+    table, clock = plant.site.experiment.identify, plant.site.clock
+    if "temp_outdoor" not in plant.layout.drivers:
         raise InputError("A model needs the outdoor temperature. Name a file in weather.file.")
-    limited = [s for name in scenario.drivers if not (s := scenario.actual[name].series).periodic]
+    limited = [s for name in plant.layout.drivers if not (s := plant.actual[name].series).periodic]
     first = math.ceil(max([0, *(series.start for series in limited)]) / DAY)
     last = math.floor(min([YEAR, *(series.end for series in limited)]) / DAY)
     days, notes = min(table.days, last - first), []
@@ -106,7 +124,7 @@ def _period(scenario: Scenario) -> tuple[float, int, list[str]]:
     if table.start is not None:
         starts = np.array([_chosen(table.start, starts if limited else None)])
 
-    outdoor = scenario.actual["temp_outdoor"].series
+    outdoor = plant.actual["temp_outdoor"].series
     means = np.array([outdoor.means(start, days * DAY, 1)[0] for start in starts])
     too_warm = np.maximum(means - ((table.temp_min + table.temp_max) / 2 - HEATING_LIFT), 0)
     middles = starts[:, None] + DAY * (np.arange(days) + 0.5)

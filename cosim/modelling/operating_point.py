@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from controllers.models.reduction import System
+from cosim import plants
 from cosim.errors import InputError, RunError
-from cosim.experiment import plugins
 from cosim.inputs.series import DAY, HOUR
+from cosim.loop.plant import Plant
 from cosim.modelling.linearise import Linearisation, linear_of, mean_inputs
-from cosim.plants.house import in_standard_units
-from cosim.scenario import Scenario, scenario_of
+from cosim.plants.house import HousePlant
 from cosim.schema import Experiment
 from emulators.base import Emulator, EmulatorError, WiringError
 from emulators.coupled import Coupled, Port
@@ -49,18 +49,14 @@ class LinearEmulator:
 def linear_emulator(probe: Experiment, key: str, remedy: str) -> LinearEmulator:
     """In the mean weather of the days that `probe` excites on. `key` is the one that asked."""
     try:
-        kind = probe.emulator.kind
-        if kind in plugins.BUILT_IN["emulator"].keys() - {"modelica", "fmu"}:
-            raise WiringError(f"The emulator {kind} cannot be linearised.")
-        scenario = scenario_of(probe)
-        made = plugins.find("emulator", probe.emulator)(scenario, **probe.emulator.options)
-        with in_standard_units(made, scenario) as emulator:
-            if kind != "modelica":
-                return _linear(emulator, scenario, "command", scenario.command_range)
+        plant = plants.make(probe)
+        with plant.emulator() as emulator:
+            if not (isinstance(plant, HousePlant) and plant.on_fmus):
+                return _linear(emulator, plant, "command", plant.data_sheet().command_range)
             # The controller knows the heat pump by its limits, and measures what it delivers.
             assert isinstance(emulator, Coupled)
             house = emulator.only("house", {"command": [Port("house.QWater", "kW")]})
-            return _linear(house, scenario, "heat", (0, 2 * scenario.facts()["nominal_demand_kw"]))
+            return _linear(house, plant, "heat", (0, 2 * plant.sample.demand))
     except WiringError as error:
         raise InputError(f"{key}: {error} {remedy}") from None
     except BuildError as error:
@@ -70,7 +66,7 @@ def linear_emulator(probe: Experiment, key: str, remedy: str) -> LinearEmulator:
 
 
 def _linear(
-    emulator: Emulator, scenario: Scenario, input_name: str, limits: tuple[float, float]
+    emulator: Emulator, plant: Plant, input_name: str, limits: tuple[float, float]
 ) -> LinearEmulator:
     if not isinstance(emulator, Differentiable):
         raise WiringError("The emulator is no FMU, so it has no directional derivatives.")
@@ -78,13 +74,13 @@ def _linear(
         raise WiringError(
             "No input of the emulator takes temp_outdoor, so it has no derivative towards it."
         )
-    clock = scenario.clock
+    clock = plant.site.clock
     hours = round((clock.end - clock.begin) / HOUR)
 
     def hourly(name: str) -> np.ndarray:
-        if name not in scenario.actual:
+        if name not in plant.actual:
             raise WiringError(f"No signal feeds the emulator's input {name}.")
-        return scenario.actual[name].series.means(clock.begin, HOUR, hours)
+        return plant.actual[name].series.means(clock.begin, HOUR, hours)
 
     held = mean_inputs((name for name in emulator.inputs if name != "command"), hourly)
     follows = {name: driver for name in held if (driver := _driver_of(name))}
@@ -97,7 +93,7 @@ def _linear(
         share = 1 if name.startswith("temp_") else held[name] / drivers[follows[name]].mean()
         row[list(drivers).index(follows[name])] = share
 
-    found = _settled(emulator, scenario, held, fed, limits)
+    found = _settled(emulator, plant, held, fed, limits)
     a, b, c, d = found.system
     mixing, level = block_diag(1, shares), float(found.u0[0])
     b, d = b @ mixing, d @ mixing
@@ -127,14 +123,14 @@ def _driver_of(name: str) -> str | None:
 
 def _settled(
     emulator: Emulator,
-    scenario: Scenario,
+    plant: Plant,
     held: Mapping[str, float],
     fed: list[str],
     limits: tuple[float, float],
 ) -> Linearisation:
     """Under the command that holds the room midway between the bounds of the excitation."""
     assert isinstance(emulator, Differentiable)
-    clock, table, (low, high) = scenario.clock, scenario.experiment.identify, limits
+    clock, table, (low, high) = plant.site.clock, plant.site.experiment.identify, limits
     target, margin = (table.temp_min + table.temp_max) / 2, _MARGIN * (high - low)
     command, time = (3 * low + high) / 4, clock.begin
 

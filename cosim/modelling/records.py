@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from controllers.identification.record import Input, Record, step_means
+from cosim import kinds
 from cosim.dwellings.house import GROUND_TEMPERATURE
 from cosim.errors import InputError
 from cosim.inputs.boundary import SURFACES, Signal
@@ -98,7 +99,7 @@ def of_stored_run(result: Result, table: IdentifyKeys) -> Record:
     names = [table.input or ("heat" if by_heat else "command"), "temp_outdoor"]
     names += [name for name in USUAL_DRIVERS if name in result.units]
     actual = {}
-    if result.experiment["emulator"]["kind"] in ("modelica", "linear"):
+    if kinds.emulator(result.experiment["emulator"]["kind"]).sampled:
         actual["temp_ground"] = Signal(constant(GROUND_TEMPERATURE), "degC")
     step = table.step_minutes and 60 * table.step_minutes
     return of_run(result, step, [*names, *actual], actual)

@@ -1,1 +1,27 @@
-"""What is controlled."""
+"""What is controlled. Each plant holds a `Site`, and none knows another or its controller."""
+
+from cosim import kinds
+from cosim.errors import InputError
+from cosim.experiment import plugins
+from cosim.experiment.unused import unused_notes
+from cosim.loop.plant import Plant
+from cosim.schema import Experiment
+
+
+def make(experiment: Experiment) -> Plant:
+    """Its parts are worked out when they are first needed."""
+    keys = experiment.emulator
+    kind = kinds.emulator(keys.kind)
+    factory = plugins.find("emulator", keys)
+    if experiment.grid.outages and not kind.outages:
+        others = " or ".join(name for name, row in kinds.EMULATORS.items() if row.outages)
+        raise InputError(
+            f"grid.outages: the {keys.kind!r} emulator has none. Set it to [], or set "
+            f"emulator.kind to {others}."
+        )
+    if kinds.is_plug_in(keys.kind):
+        plant: Plant = plugins.imported(kind.target)(experiment, factory)
+    else:
+        plant = factory(experiment, **keys.options)
+    plant.site.notes += unused_notes(experiment, kind.ignores, f'on the emulator "{keys.kind}"')
+    return plant

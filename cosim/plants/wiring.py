@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
-from cosim.plants.house import STANDARD_UNITS
+from cosim.plants.heated import STANDARD_UNITS
 from cosim.schema import Experiment
 from emulators import units
 from emulators.base import Variable, WiringError, nearest
@@ -113,6 +113,10 @@ class Wiring:
     @property
     def command_is_heat(self) -> bool:
         return factor(self._command.variable, "kW") is not None
+
+    @property
+    def command_unit(self) -> str:
+        return "kW" if self.command_is_heat else self._command.variable.unit or "1"
 
     @property
     def command_range(self) -> tuple[float, float]:

@@ -5,9 +5,9 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cosim.kinds import label_of
 from cosim.report import style
 from cosim.studies.findings import Findings
-from cosim.studies.strategies import name_of
 
 MOST_HOUSES = 11
 
@@ -53,5 +53,5 @@ def _curves(axis: Axes, rows: list[dict], x: str, y: str, colours: dict[str, str
     for kind, colour in colours.items():
         xs, ys = (style.column(rows, key, controller=kind) for key in (x, y))
         marks = "o-" if len(xs) > 1 else "D"
-        axis.plot(xs, ys, marks, color=colour, ms=4 if len(xs) > 1 else 6, gid=name_of(kind))
+        axis.plot(xs, ys, marks, color=colour, ms=4 if len(xs) > 1 else 6, gid=label_of(kind))
     axis.set_ylim(bottom=-0.04 * axis.get_ylim()[1])

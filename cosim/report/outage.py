@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cosim.kinds import label_of
 from cosim.report import style
 from cosim.studies.findings import Findings
-from cosim.studies.strategies import name_of
 
 _SERVICE = {
     "below_critical_pct": ("below the critical load", style.RED),
@@ -35,7 +35,7 @@ def _calendar(findings: Findings) -> Figure:
         axes[2].barh(places, share, left=left, color=colour, label=label)
         left += share
     axes[2].set(xlabel="Of the time in outages [%]", xlim=(0, 100))
-    axes[0].set_yticks(places, [style.literal(name_of(row["controller"])) for row in table.rows])
+    axes[0].set_yticks(places, [style.literal(label_of(row["controller"])) for row in table.rows])
     axes[0].invert_yaxis()
     figure.legend(loc="outside lower right", ncols=3, frameon=False)
     figure.suptitle("What each controller sheds and pays")

@@ -1,7 +1,6 @@
 """From findings to files: one offline page, figures and tables."""
 
 import base64
-import importlib
 import logging
 from contextlib import suppress
 from pathlib import Path
@@ -11,23 +10,42 @@ from matplotlib.figure import Figure
 
 from cosim.errors import InputError
 from cosim.formatting import cell, flatten
-from cosim.report import tables
+from cosim.report import (
+    compare,
+    demand_response,
+    load_shifting,
+    outage,
+    reliability,
+    self_consumption,
+    sizing,
+    sweep,
+    tables,
+    validation,
+)
 from cosim.studies import findings as stored
 from cosim.studies.findings import Findings
 
 # A page shows this many rows of a table; its CSV file has all.
 MOST_ROWS = 500
+# By the `kind` that a study stores, which never changes.
+FIGURES = {
+    "compare": compare.figures,
+    "demand_response": demand_response.figures,
+    "load_shifting": load_shifting.figures,
+    "outage": outage.figures,
+    "reliability": reliability.figures,
+    "self_consumption": self_consumption.figures,
+    "sizing": sizing.figures,
+    "sweep": sweep.figures,
+    "validation": validation.figures,
+}
 
 
 def figures_of(findings: Findings) -> dict[str, Figure]:
-    """By name. Each kind of study has a module here with a function `figures`."""
-    known = {file.stem for file in Path(__file__).parent.glob("*.py")}
-    module = (
-        importlib.import_module(f"cosim.report.{findings.kind}") if findings.kind in known else None
-    )
-    if not hasattr(module, "figures"):
+    """By name."""
+    if findings.kind not in FIGURES:
         raise InputError(f"This release knows no study of kind {findings.kind!r}. Upgrade it.")
-    return module.figures(findings)  # type: ignore[union-attr]
+    return FIGURES[findings.kind](findings)
 
 
 def write_report(findings: Findings, figures: dict[str, Figure], page: Path) -> list[Path]:

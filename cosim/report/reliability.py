@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cosim.kinds import label_of
 from cosim.report import style
 from cosim.studies.findings import Findings
-from cosim.studies.strategies import name_of
 
 
 def figures(findings: Findings) -> dict[str, Figure]:
@@ -17,9 +17,9 @@ def figures(findings: Findings) -> dict[str, Figure]:
             for key in ("promised", "violations", "low", "high")
         )
         if np.isnan(promised).all():
-            promise.axhline(found[0], color=colour, gid=name_of(kind))
+            promise.axhline(found[0], color=colour, gid=label_of(kind))
         else:
-            promise.plot(promised, found, "o-", color=colour, ms=4, gid=name_of(kind))
+            promise.plot(promised, found, "o-", color=colour, ms=4, gid=label_of(kind))
             promise.vlines(promised, low, high, color=colour)
         strictest = [row["confidence"] for row in rows if row["controller"] == kind][-1]
         rank, share = (

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from cosim.clock import stamp_of
 from cosim.formatting import flatten
 from cosim.inputs.series import DAY, runs
+from cosim.kinds import label_of
 from cosim.report import style
 from cosim.results.kpis import LABELS
 from cosim.results.result import Result
 from cosim.studies.findings import Findings, Table
-from cosim.studies.strategies import name_of
 
 # A longer run is drawn as means over several steps.
 MOST_POINTS = 6000
@@ -70,7 +70,7 @@ def run_figure(result: Result) -> Figure:
         f"Days from {stamp_of(start)}" + "; outages are shaded" * ("grid_up" in signals)
     )
     experiment = result.experiment
-    title = f"{experiment['name']}: {name_of(experiment['controller']['kind'])}"
+    title = f"{experiment['name']}: {label_of(experiment['controller']['kind'])}"
     figure.suptitle(style.literal(title + " (partial)" * (result.status != "complete")))
     return figure
 
@@ -89,7 +89,7 @@ def run_findings(result: Result) -> Findings:
         for key, word in (("heat_kwh", "heat"), ("electricity_kwh", "electricity"))
         if key in kpis
     ]
-    line = name_of(result.experiment["controller"]["kind"])
+    line = label_of(result.experiment["controller"]["kind"])
     if "discomfort_kh" in kpis:
         line += f" left {kpis['discomfort_kh']:.1f} K·h of discomfort"
     elif "shed_kwh" in kpis:

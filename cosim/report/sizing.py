@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cosim.kinds import label_of
 from cosim.report import style
 from cosim.studies.findings import Findings
-from cosim.studies.strategies import name_of
 
 
 def figures(findings: Findings) -> dict[str, Figure]:
@@ -34,7 +34,7 @@ def _ranges(findings: Findings, colours: dict[str, str]) -> Figure:
         span = " to ".join(
             dict.fromkeys(f"{level:g}" for level in (levels[0], levels[-1]) if level)
         )
-        axis.set_title(style.literal(name_of(kind) + f" at {span}" * bool(span)), fontsize=10)
+        axis.set_title(style.literal(label_of(kind) + f" at {span}" * bool(span)), fontsize=10)
         axis.axhline(target, color="black", ls="--", lw=1, gid=f"target = {target:.1f} K·h")
         axis.set_yscale("symlog", linthresh=1)
         _static_rules(axis, findings)
@@ -51,7 +51,7 @@ def _costs(findings: Findings, colours: dict[str, str]) -> Figure:
     for axis, key in zip(axes, ("total", "electricity_kwh"), strict=True):
         for kind, colour in colours.items():
             sizes, values = (style.column(table.rows, k, controller=kind) for k in ("size_kw", key))
-            axis.plot(sizes, values, "o-", color=colour, ms=3, gid=name_of(kind))
+            axis.plot(sizes, values, "o-", color=colour, ms=3, gid=label_of(kind))
             chosen = sizes == findings.data["size_kw"][kind]
             axis.plot(sizes[chosen], values[chosen], "*", color=colour, ms=15)
         axis.set_ylabel(table.columns[key])

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from controllers.base import Layout, Zone
 from cosim.clock import Clock
 
 # The KPIs that tables show, with their headings.
@@ -38,22 +39,32 @@ def peak(power: np.ndarray, step: float) -> float:
     return float(power[: len(power) // count * count].reshape(-1, count).mean(axis=1).max())
 
 
-def heating_kpis(
-    time: np.ndarray, signals: Mapping[str, np.ndarray], clock: Clock
+def comfort_kpis(
+    time: np.ndarray, signals: Mapping[str, np.ndarray], clock: Clock, zone: Zone
 ) -> dict[str, float]:
-    """Sums over the recorded steps. A KPI whose signal is missing is left out."""
+    """Of one zone, in K·h. `violation_share` is that of its occupied control steps."""
+    hours, bound, air = clock.coupling / 3600, signals[zone.low], signals[zone.temp]
+    shortfall = np.maximum(bound - air, 0)
+    hourly = (time - time[0]) % 3600 == 0
+    # A chance constraint speaks of the ends of control steps, where its bound is in force.
+    ends = slice(None, None, clock.substeps)
+    occupied = bound[ends] >= (bound[ends].min() + bound[ends].max()) / 2
+    return {
+        "discomfort_kh": shortfall.sum() * hours,
+        "discomfort_hourly_kh": shortfall[hourly].mean() * len(time) * hours,
+        "overheating_kh": np.maximum(air - signals[zone.high], 0).sum() * hours,
+        "violation_share": float(np.mean(shortfall[ends][occupied] > VIOLATION_THRESHOLD)),
+    }
+
+
+def heating_kpis(
+    time: np.ndarray, signals: Mapping[str, np.ndarray], clock: Clock, layout: Layout
+) -> dict[str, float]:
+    """Sums over the recorded steps and the rooms. A KPI whose signal is missing is left out."""
     hours, found = clock.coupling / 3600, {}
-    if "temp_air" in signals:
-        bound, air = signals["comfort_min"], signals["temp_air"]
-        shortfall = np.maximum(bound - air, 0)
-        hourly = (time - time[0]) % 3600 == 0
-        # A chance constraint speaks of the ends of control steps, where its bound is in force.
-        ends = slice(None, None, clock.substeps)
-        occupied = bound[ends] >= (bound[ends].min() + bound[ends].max()) / 2
-        found["discomfort_kh"] = shortfall.sum() * hours
-        found["discomfort_hourly_kh"] = shortfall[hourly].mean() * len(time) * hours
-        found["overheating_kh"] = np.maximum(air - signals["comfort_max"], 0).sum() * hours
-        found["violation_share"] = np.mean(shortfall[ends][occupied] > VIOLATION_THRESHOLD)
+    if rooms := [comfort_kpis(time, signals, clock, z) for z in layout.rooms if z.temp in signals]:
+        found = {name: sum(room[name] for room in rooms) for name in rooms[0]}
+        found["violation_share"] /= len(rooms)
     if "heat" in signals:
         found["heat_kwh"] = signals["heat"].sum() * hours
     if "power_electric" in signals:

@@ -4,7 +4,8 @@ import io
 import itertools
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -60,7 +61,8 @@ def _claim_partial(path: Path) -> Path:
     """A new, empty file beside `path`, that no other run has or will take."""
     path.parent.mkdir(parents=True, exist_ok=True)
     for number in itertools.count(1):
-        partial = path.with_name(f"{path.stem}.partial{f'-{number}' * (number > 1)}.h5")
+        suffix = f"-{number}" if number > 1 else ""
+        partial = path.with_name(f"{path.stem}.partial{suffix}.h5")
         try:
             partial.touch(exist_ok=False)
         except FileExistsError:
@@ -93,12 +95,11 @@ class Writer:
         self.annotate({**fixed, **attributes, "status": "partial", "message": "the run was killed"})
 
     def annotate(self, attributes: Mapping[str, Any]) -> None:
-        for name, value in attributes.items():
-            self.file.attrs[name] = json.dumps(value) if isinstance(value, dict | list) else value
+        _annotate(self.file, attributes)
         self.file.flush()
 
     def write(self, block: Block) -> None:
-        part, decisions = "warmup/" * block.warmup, block.decisions
+        part, decisions = "warmup/" if block.warmup else "", block.decisions
         row, step = self._rows[part]
         self._append(f"{part}time", row, block.time, "s")
         for name, column in block.signals.items():
@@ -139,18 +140,40 @@ class Writer:
             if unit:
                 self._datasets[name].attrs["unit"] = unit
         self._datasets[name].resize(row + len(values), axis=0)
-        if values.dtype.kind != "O" or any(
-            values
-        ):  # text is empty until written, and slow to write
+        # Text is empty until written, and slow to write.
+        if values.dtype.kind != "O" or any(values):
             self._datasets[name][row:] = values
 
     def level(self) -> None:
         """Give all datasets the length of the blocks that were written whole."""
         for name, dataset in self._datasets.items():
-            rows, steps = self._rows["warmup/" * name.startswith("warmup/")]
+            rows, steps = self._rows["warmup/" if name.startswith("warmup/") else ""]
             dataset.resize(
                 steps if name.removeprefix("warmup/").startswith("control/") else rows, 0
             )
+
+    @contextmanager
+    def for_now(self) -> Iterator[None]:
+        """Blocks that are written meanwhile are replaced by the next ones."""
+        rows = dict(self._rows)
+        try:
+            yield
+        finally:
+            self._rows = rows
+
+    def copy(self, attributes: Mapping[str, Any]) -> io.BytesIO:
+        """The file as it is now, in memory, with these attributes."""
+        self.file.flush()
+        place = self.location
+        copied = io.BytesIO(place.read_bytes() if isinstance(place, Path) else place.getvalue())
+        with h5py.File(copied, "r+") as file:
+            _annotate(file, attributes)
+        return copied
+
+    def discard(self) -> None:
+        self.file.close()
+        if isinstance(self.location, Path):
+            self.location.unlink()
 
     @property
     def empty(self) -> bool:
@@ -170,6 +193,11 @@ class Writer:
                 os.fsync(file.fileno())
             self.location = self.location.replace(self._path)
         return self.location
+
+
+def _annotate(file: h5py.File, attributes: Mapping[str, Any]) -> None:
+    for name, value in attributes.items():
+        file.attrs[name] = json.dumps(value) if isinstance(value, dict | list) else value
 
 
 def _tables(records: Sequence[Mapping[str, np.ndarray]]) -> list[tuple[str, np.ndarray]]:

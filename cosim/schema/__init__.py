@@ -4,9 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cosim import kinds
 from cosim.clock import Clock, seconds_of
 from cosim.schema.base import Keys, Stamp
-from cosim.schema.controller import RULES, ControllerKeys
+from cosim.schema.controller import ControllerKeys
 from cosim.schema.demand_response import DemandResponseKeys
 from cosim.schema.emulator import EmulatorKeys, HeatPumpKeys
 from cosim.schema.inputs import (
@@ -94,23 +95,49 @@ class Experiment(Keys):
         return self.model_dump(mode="json", exclude_none=True)
 
     @property
-    def sampled(self) -> bool:
-        """Whether the true house is one of our envelope samples."""
-        return self.emulator.kind in ("modelica", "linear", "two-zone", "two-zone-linear")
+    def _controller(self) -> kinds.ControllerKind:
+        return kinds.controller(self.controller.kind)
 
     @property
-    def _solar(self) -> bool:
-        return self.emulator.kind == "solar-home"
+    def _emulator(self) -> kinds.EmulatorKind:
+        return kinds.emulator(self.emulator.kind)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the true house is one of our envelope samples."""
+        return self._emulator.sampled
+
+    @property
+    def foresight(self) -> bool:
+        """Whether the controller is told the true model and the true future."""
+        kind = self._controller
+        return kind.foresight or (kind.replans and self.controller.self_consumption.foresight)
+
+    @property
+    def replan_steps(self) -> float:
+        """For how many control steps the self-consumption controller follows a plan."""
+        hours = self.controller.self_consumption.replan_hours
+        return 1.0 if hours is None else 3600 * hours / self.clock.control
+
+    @property
+    def two_zone_cop(self) -> str:
+        """`two_zone.cop`. If unset, it is what the self-consumption controller plans with."""
+        planned = self._controller.replans and self.controller.cop == "mean"
+        return self.two_zone.cop or ("mean" if planned else "hourly")
+
+    @property
+    def two_zone_start(self) -> dict[str, Any]:
+        """The settings of the periodic week in whose first state the two-zone house starts."""
+        return self.controller.model_dump(include={"cop", "slack_price", "self_consumption"})
 
     @property
     def clock(self) -> Clock:
-        usual = 30 if self._solar else 15 if self.controller.kind in RULES else 60
+        usual = self._emulator.step_minutes or self._controller.step_minutes
         control = round(60.0 * (self.controller.step_minutes or usual), 6)
         if control < 1 or (86400 / control) % 1:
             raise ValueError("controller.step_minutes must divide a day, as 15 or 60 do")
         # Linear plants are exact at any step. FMUs take the longest step up to 300 s that fits.
-        exact = self._solar or self.emulator.kind in ("linear", "two-zone-linear")
-        fitting = control if exact else control / -(-control // 300)
+        fitting = control if self._emulator.exact else control / -(-control // 300)
         coupling = self.emulator.coupling_seconds or fitting
         _steps("controller.step_minutes", control, coupling, "emulator.coupling_seconds")
         return Clock(
@@ -127,11 +154,12 @@ class Experiment(Keys):
     def horizon(self) -> int:
         """In control steps."""
         table = self.controller
-        if table.kind in RULES:
+        if not self._controller.plans:
             return 1
-        if table.kind == "msp" and not (table.horizon_hours or table.outage.robust_horizon_hours):
+        given = table.horizon_hours or table.outage.robust_horizon_hours
+        if self._controller.scenario_tree and not given:
             return DEFAULT_TREE_STEPS
-        seconds = 3600 * min(table.horizon_hours or (24 if self._solar else 60), 1e9)
+        seconds = 3600 * min(table.horizon_hours or self._emulator.horizon_hours, 1e9)
         return _steps("controller.horizon_hours", seconds, self.clock.control, "control")
 
     @model_validator(mode="after")
@@ -148,7 +176,14 @@ class Experiment(Keys):
                 f"controller.horizon_hours makes {self.horizon} steps, and the limit is "
                 f"{MAX_HORIZON_STEPS}. Shorten it, or lengthen controller.step_minutes"
             )
-        if self.controller.kind == "msp":
+        replan = self.replan_steps
+        whole = abs(replan - round(replan)) <= 1e-6 and 1 <= round(replan) <= self.horizon
+        if not whole and (self._controller.replans or self.two_zone.cop == "mean"):
+            raise ValueError(
+                "controller.self_consumption.replan_hours must be a whole number of control "
+                "steps, and at most controller.horizon_hours. Change either"
+            )
+        if self._controller.scenario_tree:
             self.controller.require_tree_fits(self.horizon, clock.control / 3600)
         if clock.total * clock.substeps > MAX_RECORDED_STEPS:
             raise ValueError(

@@ -8,13 +8,6 @@ from cosim.schema.base import Confidence, PlugInKeys
 from cosim.schema.outage import OutageControlKeys
 from cosim.schema.self_consumption import SelfConsumptionControlKeys
 
-RULES = ("thermostat", "heating-curve", "greedy", "rbc", "rbc-r", "rbpsc-r")
-WITHOUT_CONFIDENCE = (
-    *RULES,
-    *("pb", "dmpc", "penalty", "self-consumption"),
-    *("cmpc", "rempc", "rempc-r", "sdcmpc", "msp", "dp", "robust"),
-)
-
 
 class ControllerKeys(PlugInKeys):
     kind: str = "smpc-ap"

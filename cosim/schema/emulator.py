@@ -69,13 +69,6 @@ class WireKeys(Keys):
         return key
 
 
-_READ_BY = {
-    **dict.fromkeys(["fmu", "connections", "backend", "clock_offset_days"], ("fmu",)),
-    **dict.fromkeys(["signals", "timeout_seconds"], ("fmu", "boptest")),
-    "boptest": ("boptest",),
-}
-
-
 class EmulatorKeys(PlugInKeys):
     kind: str = "modelica"
     coupling_seconds: float | None = Field(default=None, ge=1)
@@ -92,12 +85,3 @@ class EmulatorKeys(PlugInKeys):
     timeout_seconds: float = Field(default=120, gt=0, le=1e6)
     clock_offset_days: float | None = Field(default=None, ge=-36500, le=36500)
     boptest: BoptestKeys = BoptestKeys()
-
-    def keys_of_other_kinds(self) -> dict[str, str]:
-        """Those that are set and that this kind ignores, with the kinds that read each."""
-        default = EmulatorKeys()
-        return {
-            f"emulator.{key}": " or ".join(f'"{kind}"' for kind in kinds)
-            for key, kinds in _READ_BY.items()
-            if self.kind not in kinds and getattr(self, key) != getattr(default, key)
-        }

@@ -17,6 +17,7 @@ class FlowFile(SeriesFile):
 class TwoZoneKeys(Keys):
     comfort_min_night: Temperatures = {"22:00": 18, "07:00": 16}
     cooling: bool = False
+    cop: Literal["mean", "hourly"] | None = None
 
 
 class HotWaterKeys(Keys):

@@ -12,21 +12,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import fmus
-from controllers.base import Decision, Observation
+from controllers.base import Layout
 from cosim.clock import Clock
+from cosim.dwellings.house import FMU_INPUTS
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal, gain_signals, weather_signals
 from cosim.inputs.forecast import Forecaster
 from cosim.inputs.series import HOUR, YEAR, constant
+from cosim.inputs.site import Site
 from cosim.inputs.sun import on_surfaces
 from cosim.inputs.weather import load_weather
-from cosim.loop.simulation import Loop, Master
-from cosim.plants.house import HOUSE_INPUTS
-from cosim.report import style, tables
-from cosim.results.store import Block
+from cosim.loop.loop import Loop
+from cosim.loop.plant import DataSheet
+from cosim.schema import Experiment
 from emulators.coupled import Coupled, Port
 from emulators.fmu import Fmu
 from fmus.sources import LIBRARY
@@ -134,39 +134,56 @@ def boundary(epw: Path) -> dict[str, Signal]:
     return weather_signals(weather, on_surfaces(weather)) | gain_signals(constant(0.2), 0.6)
 
 
-class _NoCommands:
-    """The standard's thermostat acts without delay, so it is inside the FMU."""
+class CellPlant:
+    """It takes no command: the standard's thermostat acts without delay, so it is in the FMU."""
 
-    def decide(self, observation: Observation) -> Decision:
-        return Decision({})
+    layout = Layout()
+
+    def __init__(
+        self, cell: Mapping[str, float], actual: Mapping[str, Signal], coupling: float
+    ) -> None:
+        clock = Clock(0.0, WARMUP_HOURS, round(YEAR / HOUR), HOUR, coupling)
+        self.site = Site(Experiment(name="ashrae-140"), clock=clock)
+        self._cell, self.actual = cell, actual
+
+    def emulator(self) -> Coupled:
+        return Coupled(
+            {"cell": Fmu(fmus.build(LIBRARY, f"{LIBRARY.name}.TestCell"), self._cell)},
+            inputs={k: [Port(f"cell.{v}", self.actual[k].unit)] for k, v in FMU_INPUTS.items()},
+            outputs={
+                "temp_air": Port("cell.TAir", "degC"),
+                "heating": Port("cell.EHeating", "kW", "integral"),
+                "cooling": Port("cell.ECooling", "kW", "integral"),
+            },
+        )
+
+    def data_sheet(self) -> DataSheet:
+        return DataSheet((0.0, 0.0))
+
+    def forecaster(self, *, perfect: bool) -> Forecaster:
+        return Forecaster(self.site.clock, 1, self.actual)
+
+    def kpis(self, time: np.ndarray, signals: Mapping[str, np.ndarray]) -> dict[str, float]:
+        return {}
+
+    def facts(self) -> dict[str, Any]:
+        return self.site.steps()
 
 
 def simulate(
     cell: Mapping[str, float], actual: Mapping[str, Signal], coupling: float = 300.0
 ) -> dict[str, np.ndarray]:
     """Hourly means of heating and cooling in kW, and of the air in °C, over one year."""
-    emulator = Coupled(
-        {"cell": Fmu(fmus.build(LIBRARY, f"{LIBRARY.name}.TestCell"), cell)},
-        inputs={k: [Port(f"cell.{name}", actual[k].unit)] for k, name in HOUSE_INPUTS.items()},
-        outputs={
-            "temp_air": Port("cell.TAir", "degC"),
-            "heating": Port("cell.EHeating", "kW", "integral"),
-            "cooling": Port("cell.ECooling", "kW", "integral"),
-        },
-    )
-    clock = Clock(0.0, WARMUP_HOURS, round(YEAR / HOUR), HOUR, coupling)
-    blocks: list[Block] = []
-    with emulator:
-        loop = Loop(clock, emulator, _NoCommands(), actual, Forecaster(clock, 1, actual))
-        Master(loop, blocks.append, lambda done, total: None).run()
-    hourly = {}
-    for name in emulator.outputs:
-        columns = [block.signals[name] for block in blocks if not block.warmup]
-        means = np.concatenate([column.values for column in columns])
-        if (end := columns[-1].end) is not None:
-            means = (means + np.r_[means[1:], end]) / 2
-        hourly[name] = means.reshape(-1, clock.substeps).mean(axis=1)
-    return hourly
+    plant = CellPlant(cell, actual, coupling)
+    with Loop(plant) as loop:
+        seen = loop.reset()
+        while not loop.done:
+            seen = loop.step({})
+        signals = loop.result().signals
+    air = np.r_[signals["temp_air"], seen.measurements["temp_air"]]
+    means = {name: signals[name].to_numpy() for name in ("heating", "cooling")}
+    means["temp_air"] = (air[:-1] + air[1:]) / 2
+    return {k: v.reshape(-1, plant.site.clock.substeps).mean(axis=1) for k, v in means.items()}
 
 
 def summary(hourly: Mapping[str, np.ndarray]) -> dict[str, float]:
@@ -200,27 +217,10 @@ def compare(summaries: Mapping[str, Mapping[str, float]]) -> list[dict[str, Any]
     return rows
 
 
-def figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
-    """A panel for each row: our value among the programs', over the accepted range."""
-    drawing, axes = style.panels(len(rows) // 2, 2, (9, 7.5))
-    by_quantity = sorted(rows, key=lambda row: list(QUANTITIES).index(row["quantity"]))
-    for axis, row in zip(axes, by_quantity, strict=True):
-        examples = EXAMPLES[row["case"], row["quantity"]]
-        if row["accepted"] is not None:
-            limits = row["accepted_min"], row["accepted_max"]
-            band = {"lw": 14, "alpha": 0.25, "solid_capstyle": "butt"}
-            axis.plot(limits, [0, 0], color=style.GREEN, gid="Accepted range", **band)
-        axis.plot(examples, [0] * len(examples), "|", color=style.GREY, ms=16, gid="Six programs")
-        axis.plot(row["ours"], 0, "o", color=style.RED, gid="building-cosim")
-        axis.set_title(f"{row['case']}: {QUANTITIES[row['quantity']]}", loc="left", fontsize=10)
-        axis.set_yticks([])
-        axis.spines["left"].set_visible(False)
-    style.legend(drawing)
-    return drawing
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Write table.csv and comparison.png. Returns 1 if a result is outside its accepted range."""
+    from cosim.report.ashrae140 import write
+
     parser = argparse.ArgumentParser("python -m cosim.studies.ashrae140", description=main.__doc__)
     parser.add_argument("epw", type=Path, help="the TMY3 weather of Denver, station 725650")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
@@ -229,8 +229,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         actual = boundary(options.epw)
         options.out.mkdir(parents=True, exist_ok=True)
         rows = compare({case: summary(simulate(parameters(case), actual)) for case in CASES})
-        tables.write_csv(options.out / "table.csv", [list(rows[0]), *([*r.values()] for r in rows)])
-        figure(rows).savefig(options.out / "comparison.png")
+        write(rows, options.out)
     except (InputError, fmus.BuildError, OSError) as error:
         parser.error(str(error))
     print((options.out / "table.csv").read_text("utf-8"), end="")

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cosim import kinds
 from cosim.errors import InputError
+from cosim.kinds import label_of
 from cosim.results.kpis import LABELS
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
-from cosim.studies.strategies import Strategy, name_of, named_houses, strategies, unequal_outages
+from cosim.studies.strategies import Strategy, named_houses, strategies, unequal_outages
 
 BASELINE = Strategy("dmpc", None)
 # Below this discomfort, in K·h, a share of it means nothing.
@@ -20,7 +22,7 @@ _STRATEGY = {"controller": "Controller", "confidence": "Confidence"}
 
 def compare(sweep: Sweep) -> Findings:
     experiment, table = sweep.experiment, sweep.experiment.compare
-    if experiment.emulator.kind == "solar-home":
+    if not kinds.emulator(experiment.emulator.kind).heated:
         raise InputError(
             "emulator.kind: a solar home has no comfort to compare. Use `cosim study outage`."
         )
@@ -131,6 +133,6 @@ def _answer(summary: Sequence[dict], houses: int, word: str) -> list[str]:
     for kind, price in _prices_of_comfort(summary).items():
         if price is not None:
             lines.append(
-                f"{name_of(kind)} removes 90% of DMPC's discomfort for {price:.1f}% more {word}."
+                f"{label_of(kind)} removes 90% of DMPC's discomfort for {price:.1f}% more {word}."
             )
     return lines or ["No controller finished on every house."]

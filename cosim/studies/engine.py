@@ -14,9 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from cosim.errors import InputError
 from cosim.experiment import plugins
+from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment
 from cosim.schema import Experiment
-from cosim.studies.cases import Case, identity, read_outcome
+from cosim.studies.cases import Case, read_outcome
 from cosim.studies.workers import ClusterWorkers, Failure, LocalWorkers, applied
 
 MAX_CASES = 100_000

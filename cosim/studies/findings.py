@@ -1,9 +1,8 @@
 """What a study found, and its file study.json, from which reports and CSV files are made."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from cosim.errors import InputError
 from cosim.files import read_text
 from cosim.formatting import plain
 from cosim.results.store import package_versions
-from cosim.schema import Experiment
 from cosim.studies.cases import Case
 
 FORMAT_VERSION = 1
@@ -61,13 +59,6 @@ def case_warnings(cases: Sequence[Case]) -> list[str]:
     if fallbacks := sum(case.fallbacks for case in cases):
         warnings.append(f"{fallbacks} solves failed and fell back; the cases' files say why.")
     return warnings
-
-
-def unused_notes(experiment: Experiment, keys: Iterable[str], by: str = "this study") -> list[str]:
-    """A note for each of the keys or tables that is not at its default."""
-    default = Experiment()
-    changed = (key for key in keys if attrgetter(key)(experiment) != attrgetter(key)(default))
-    return [f"{key}: {by} does not use it" for key in changed]
 
 
 def damaged(path: Path) -> InputError:

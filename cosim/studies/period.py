@@ -10,7 +10,7 @@ import numpy as np
 from cosim.clock import stamp_of
 from cosim.inputs.grid import reach
 from cosim.inputs.series import DAY, YEAR, Series
-from cosim.scenario import Scenario
+from cosim.inputs.site import Site
 from cosim.schema.series import SeriesFile
 
 # The keys that may name a file, of any heated house.
@@ -18,7 +18,7 @@ HOUSE_FILES = ("comfort.min", "comfort.max", "household.gains", "price.tariff")
 
 
 def fit_period(
-    scenario: Scenario,
+    site: Site,
     keys: Iterable[str],
     *,
     warmup_days: float = 0,
@@ -29,8 +29,8 @@ def fit_period(
     A warning comes with them if the files forced a change. `choose` picks among the possible
     starts, in seconds, given the days. If nothing fits, the run is left to name the file at fault.
     """
-    period, begin = scenario.experiment.period, scenario.clock.start
-    fixed, limits = period.model_fields_set, _limits(scenario, keys)
+    period, begin = site.experiment.period, site.clock.start
+    fixed, limits = period.model_fields_set, _limits(site, keys)
 
     def days_from(starts: Any, lead: float) -> np.ndarray:
         ends = [reach(series, starts - lead * DAY) / DAY - lead for series in limits.values()]
@@ -49,16 +49,17 @@ def fit_period(
     settings = {"period.start": stamp_of(start)[:5] if free else period.start, "period.days": days}
     if choose and days == period.days:
         return settings, []
+    length = "1 day" if days == 1 else f"{days:g} days"
     return settings, [
-        f"The period is {days:g} day{'s' * (days != 1)} from {settings['period.start']}, to lie "
+        f"The period is {length} from {settings['period.start']}, to lie "
         f"within {' and '.join(limits)}. period.start and period.days choose another."
     ]
 
 
-def _limits(scenario: Scenario, keys: Iterable[str]) -> dict[str, Series]:
+def _limits(site: Site, keys: Iterable[str]) -> dict[str, Series]:
     """By key, the series that do not cover the whole year."""
-    found = {"weather.file": scenario.weather_file[0].temp_air} if scenario.needs_weather else {}
+    found = {"weather.file": site.weather_file[0].temp_air} if site.needs_weather else {}
     for key in keys:
-        if isinstance(given := attrgetter(key)(scenario.experiment), SeriesFile):
-            found[key] = scenario.read(key, given)
+        if isinstance(given := attrgetter(key)(site.experiment), SeriesFile):
+            found[key] = site.read(key, given)
     return {key: series for key, series in found.items() if not series.periodic}

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.scenario import scenario_of
+from cosim import plants
+from cosim.loop.plant import require_one_zone
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import Strategy, spread_houses, strategies
@@ -29,7 +30,7 @@ def interval(shares: np.ndarray, seed: int = 0) -> tuple[float, float]:
 
 def reliability(sweep: Sweep) -> Findings:
     experiment, table = sweep.experiment, sweep.experiment.reliability
-    scenario_of(experiment).require_one_zone("counting violations")
+    require_one_zone(plants.make(experiment), "counting violations")
     chosen = strategies(table.controllers, table.confidences)
     houses = spread_houses(experiment, table.houses)
     require_sane(len(chosen) * (len(houses) * table.draws + table.reference_draws))

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cosim import plants
 from cosim.clock import stamp_of
 from cosim.experiment.load import load_experiment
+from cosim.experiment.unused import no_effect, unused_notes
 from cosim.formatting import flatten
 from cosim.inputs.series import DAY, YEAR
+from cosim.inputs.site import Site
+from cosim.loop.plant import Plant
 from cosim.plants.two_zone.kpis import USES, flows
 from cosim.results.result import load
-from cosim.scenario import Scenario, scenario_of
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
 from cosim.studies.engine import Sweep
-from cosim.studies.findings import Findings, Table, unused_notes
+from cosim.studies.findings import Findings, Table
 from cosim.studies.period import HOUSE_FILES, fit_period
 
 _FORESIGHT = "controller.self_consumption.foresight"
@@ -82,7 +85,7 @@ def stretches(experiment: Experiment) -> list[Stretch]:
 def study(engine: Sweep) -> Findings:
     given, table = engine.experiment, engine.experiment.self_consumption
     warmup = given.period.warmup_days if table.closed_loop_days else 0
-    fitted, warnings = fit_period(Scenario(given), (*_FILES, "pv.measured"), warmup_days=warmup)
+    fitted, warnings = fit_period(Site(given), (*_FILES, "pv.measured"), warmup_days=warmup)
     engine.experiment = experiment = load_experiment(given, fitted)
     sizes, largest = list(dict.fromkeys(table.panels)), max(table.panels)
     years = {
@@ -102,10 +105,10 @@ def study(engine: Sweep) -> Findings:
     }
     # A fault in the inputs is refused now, and not after the other cases have run.
     first = (next(iter(years.values())), *loops.values())
-    scenarios = [scenario_of(load_experiment(experiment, settings)) for settings in first]
-    for scenario in scenarios:
-        scenario.forecaster()
-    warnings += _unpriced(scenarios[0])
+    checked = [plants.make(load_experiment(experiment, settings)) for settings in first]
+    for plant in checked:
+        plant.forecaster(perfect=False)
+    warnings += _unpriced(checked[0])
     # One case on FMUs goes first, so that they are built while the ideal years are solved.
     variations: dict[Any, dict] = {**dict(list(loops.items())[-1:]), **years, **loops}
     cases = dict(zip(variations, engine.run(list(variations.values())), strict=True))
@@ -146,11 +149,11 @@ def study(engine: Sweep) -> Findings:
     )
 
 
-def _unpriced(scenario: Scenario) -> list[str]:
+def _unpriced(plant: Plant) -> list[str]:
     """Warnings, if the prices of some of the period's hours make its shares mean little."""
-    clock = scenario.clock
+    clock = plant.site.clock
     price, feed_in = (
-        scenario.actual[name].series.means(clock.start, clock.control, clock.steps)
+        plant.actual[name].series.means(clock.start, clock.control, clock.steps)
         for name in ("price", "feed_in_price")
     )
     faults = [
@@ -280,13 +283,13 @@ def _answer(panels: int, summary: list[dict], closed: list[dict]) -> list[str]:
 def _notes(experiment: Experiment) -> list[str]:
     given = flatten(experiment.stored())
     notes = [
-        f"{key}: the study sets it for each case, and {given[key]} is not used"
+        no_effect(key, "in this study, which sets it for each case")
         for key, value in (CLOSED_LOOP | {"pv.size_kwp": None}).items()
         if given.get(key) != value
     ]
     return [
         *notes,
-        *unused_notes(experiment, _UNUSED),
+        *unused_notes(experiment, _UNUSED, "in this study"),
         "the ideal period knows its house and its future, and plans 180 h once a week, with and "
         "without cooling; [forecast], period.warmup_days, two_zone.cooling and the controller's "
         "horizon, step and replanning apply to the closed loop alone",

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from cosim import kinds, plants
 from cosim.clock import stamp_of
-from cosim.errors import RunError
+from cosim.dwellings.sampled import OVERSIZING
+from cosim.errors import InputError, RunError
+from cosim.kinds import label_of
+from cosim.loop.plant import Sampled, require_one_zone
 from cosim.modelling import excite
-from cosim.scenario import OVERSIZING, scenario_of
 from cosim.studies import design_days, size_search
 from cosim.studies.compare import BASELINE
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.size_search import meets
-from cosim.studies.strategies import Strategy, name_of, named_houses, spread_houses, strategies
+from cosim.studies.strategies import Strategy, named_houses, spread_houses, strategies
 
 # Houses are tried this many at a time, so that a size that is too small is soon given up.
 BATCH = 8
@@ -35,9 +38,16 @@ class Sizing:
         self.warnings: list[str] = []
 
         warmup = self.experiment.period.warmup_days
-        scenario = scenario_of(self.experiment)
-        scenario.require_one_zone("sizing a heat pump")
-        weather, _ = scenario.weather_file if self.experiment.weather.file else scenario.weather
+        kind = kinds.emulator(self.experiment.emulator.kind)
+        if not kind.sizable:
+            raise InputError(
+                f"emulator.kind: {self.experiment.emulator.kind!r} has no heat pump whose size can "
+                'be set, so there is nothing to size. Choose "modelica"; or run an FMU, with '
+                'kind = "fmu", to vary a parameter of it.'
+            )
+        plant = plants.make(self.experiment)
+        require_one_zone(plant, "sizing a heat pump")
+        weather, _ = plant.site.weather_file if self.experiment.weather.file else plant.site.weather
         outdoors = weather.temp_air
         self.design = design_days.coldest(outdoors, table.design_days, warmup)
         self.season = design_days.season(outdoors, table.season_blocks, warmup)
@@ -46,13 +56,13 @@ class Sizing:
             self.warnings.append(
                 "The weather is no typical year: costs cover its days, up to a year."
             )
-        if self.experiment.emulator.kind == "linear":
+        if kind.exact:
             self.warnings.append(
                 "The linear plant has no part-load losses, so size hardly changes its electricity."
             )
         self.rules: dict[str, float] = {}
-        if self.experiment.sampled:
-            demand = scenario.reference_demand
+        if isinstance(plant, Sampled):
+            demand = plant.sample.reference_demand
             self.rules = {"Q_nom": round(demand, 2), "1.5 × Q_nom": round(OVERSIZING * demand, 2)}
 
     def discomfort(
@@ -237,9 +247,9 @@ def _answer(study: Sizing, found: dict[str, dict], target: float) -> list[str]:
     baseline = found.get(BASELINE.controller, {})
     for kind, row in found.items():
         if row["size_kw"] is None:
-            lines.append(f"With {name_of(kind)} no size up to {study.sizes[-1]:g} kW suffices.")
+            lines.append(f"With {label_of(kind)} no size up to {study.sizes[-1]:g} kW suffices.")
             continue
-        line = f"With {name_of(kind)}, buy {row['size_kw']:g} kW"
+        line = f"With {label_of(kind)}, buy {row['size_kw']:g} kW"
         if np.isfinite(row["total"]):
             line += f": {row['total']:.0f} a year with its electricity"
         saving = baseline.get("total", np.nan) - row["total"]

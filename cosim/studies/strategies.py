@@ -5,34 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.scenario import Scenario
+from cosim import kinds
+from cosim.dwellings.sampled import SampledHouse
+from cosim.inputs.site import Site
 from cosim.schema import Experiment
-from cosim.schema.controller import WITHOUT_CONFIDENCE
-
-NAMES = {
-    "thermostat": "Thermostat",
-    "heating-curve": "Heating curve",
-    "pb": "PB",
-    "dmpc": "DMPC",
-    "smpc-a": "SMPC^a",
-    "smpc-ap": "SMPC^ap",
-    "greedy": "Greedy",
-    "rbc": "RBC",
-    "rbc-r": "RBC-R",
-    "rbpsc-r": "RBPSC-R",
-    "cmpc": "CMPC",
-    "rempc": "ReMPC",
-    "rempc-r": "ReMPC-R",
-    "sdcmpc": "SDCMPC",
-    "msp": "MSP",
-    "dp": "DP",
-    "robust": "Robust MPC",
-    "chance": "Chance MPC",
-}
-
-
-def name_of(kind: str) -> str:
-    return NAMES.get(kind, kind)
 
 
 class Strategy(NamedTuple):
@@ -45,15 +21,19 @@ class Strategy(NamedTuple):
         return {"controller.kind": self.controller, **confidence}
 
     def __str__(self) -> str:
-        return name_of(self.controller) + (f" at {self.confidence:g}" if self.confidence else "")
+        return kinds.label_of(self.controller) + (
+            f" at {self.confidence:g}" if self.confidence else ""
+        )
 
 
-def strategies(kinds: Sequence[str], confidences: Sequence[float]) -> list[Strategy]:
+def strategies(controllers: Sequence[str], confidences: Sequence[float]) -> list[Strategy]:
     """Each kind at each confidence, or once if it has no use for one."""
     return [
         Strategy(kind, confidence)
-        for kind in dict.fromkeys(kinds)
-        for confidence in ([None] if kind in WITHOUT_CONFIDENCE else sorted(set(confidences)))
+        for kind in dict.fromkeys(controllers)
+        for confidence in (
+            sorted(set(confidences)) if kinds.controller(kind).confidence else [None]
+        )
     ]
 
 
@@ -77,6 +57,6 @@ def spread_houses(experiment: Experiment, count: int) -> list[str | int]:
     """`count` houses that stand for all: the middles of equal shares, most demanding first."""
     if not experiment.sampled:
         return [experiment.building.sample]
-    ranked = Scenario(experiment).population.demands.argsort()[::-1]
+    ranked = SampledHouse(Site(experiment)).population.demands.argsort()[::-1]
     shares = np.array_split(ranked, min(count, len(ranked)))
     return [int(share[len(share) // 2]) for share in shares]

@@ -15,9 +15,9 @@ from typing import Any
 from cosim.clock import stamp_of
 from cosim.digests import file_digest
 from cosim.errors import InputError, RunError, describe
+from cosim.experiment.identity import code_digest
 from cosim.experiment.load import map_files
 from cosim.schema import Experiment
-from cosim.studies.cases import code_digest
 from emulators.process import Child, ChildLost
 
 # Some FMUs leak, or fail after a thousand instances, so no process lives longer than this.

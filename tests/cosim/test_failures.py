@@ -9,7 +9,7 @@ import cosim
 from controllers import SolveError
 from controllers.mpc.solvers import Solver
 from cosim.experiment.load import load_experiment
-from cosim.scenario import scenario_of
+from cosim.plants import make
 
 PERIOD = {"days": 1, "warmup_days": 0}
 
@@ -73,11 +73,11 @@ def test_a_command_that_is_not_a_number_never_reaches_the_fmu(plug_in, tmp_path)
 def test_a_failed_solve_is_counted_stored_and_survived(monkeypatch, caplog):
     solve, calls = Solver.solve, []
 
-    def third_fails(self, problem):
+    def third_fails(self, problem, forecast):
         calls.append(problem)
         if len(calls) == 3:
             raise SolveError("forced")
-        return solve(self, problem)
+        return solve(self, problem, forecast)
 
     monkeypatch.setattr(Solver, "solve", third_fails)
     result = cosim.run({"period": PERIOD, "controller": {"horizon_hours": 12}})
@@ -116,11 +116,11 @@ def test_keys_that_only_another_emulator_reads_are_pointed_out(tmp_path):
     theirs = {"fmu": [{"name": "house", "path": str(path)}], "signals": {"temp_air": "house.T"}}
 
     def notes(**emulator):
-        return scenario_of(load_experiment({"emulator": emulator})).notes
+        return make(load_experiment({"emulator": emulator})).site.notes
 
     assert notes(kind="linear", backend="fmpy") == []
     assert notes(**theirs) == [
-        'emulator.fmu: not used, as emulator.kind is "modelica" and not "fmu"',
-        'emulator.signals: not used, as emulator.kind is "modelica" and not "fmu" or "boptest"',
+        'emulator.fmu: it has no effect on the emulator "modelica"',
+        'emulator.signals: it has no effect on the emulator "modelica"',
     ]
-    assert "emulator.backend: not used" in notes(kind="two-zone", backend="pyfmi")[-1]
+    assert "emulator.backend: it has no effect" in notes(kind="two-zone", backend="pyfmi")[-1]

@@ -13,7 +13,7 @@ import pytest
 import cosim
 from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import SURFACES
-from cosim.scenario import Scenario
+from cosim.plants import make
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plug-ins.md").read_text("utf-8")
 FILES = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", PAGE, re.S))
@@ -104,8 +104,8 @@ def test_the_table_of_names_is_complete_and_true():
             for name in re.findall(r"`(\w+)`", names):
                 for surface in SURFACES:
                     listed[name.replace("SURFACE", surface)] = (unit, *map(bool, marks))
-    scenario = Scenario(load_experiment({"emulator": {"kind": "linear"}}))
-    forecast = set(scenario.forecaster().at(0))
-    found = {k: (s.unit, True, s.measured, k in forecast) for k, s in scenario.actual.items()}
+    plant = make(load_experiment({"emulator": {"kind": "linear"}}))
+    forecast = set(plant.forecaster(perfect=False).at(0))
+    found = {k: (s.unit, True, s.measured, k in forecast) for k, s in plant.actual.items()}
     derived = {name: (listed[name][0], False, False, True) for name in forecast - set(found)}
     assert listed == found | derived

@@ -2,18 +2,18 @@ import pytest
 
 from cosim import InputError
 from cosim.experiment.load import load_experiment
+from cosim.inputs.site import Site
 from cosim.inputs.sun import on_plane
-from cosim.scenario import Scenario
 
 MEASURED = {"measured": {"10:00": 0.6, "14:00": 0}}
 
 
 def output(**keys):
-    return Scenario(load_experiment({"pv": keys})).pv
+    return Site(load_experiment({"pv": keys})).pv
 
 
 def test_panels_give_their_rated_share_of_the_sun():
-    weather = Scenario(load_experiment({})).weather[0]
+    weather = Site(load_experiment({})).weather[0]
     assert output(size_kwp=5, tilt=0, performance_ratio=0.7).values.sum() == pytest.approx(
         5 * 0.7 * weather.ghi.values.sum() / 1000, rel=0.01
     )
@@ -32,6 +32,6 @@ def test_an_inverters_stand_by_counts_as_no_output(tmp_path):
     rows = [f"2021-01-01 {hour:02}:00,{2 if 9 < hour < 15 else -0.01}" for hour in range(24)]
     (tmp_path / "pv.csv").write_text("\n".join(["time,pv", *rows]))
     given = {"pv": {"measured": tmp_path / "pv.csv"}, "period": {"days": 1, "warmup_days": 0}}
-    scenario = Scenario(load_experiment(given))
-    assert scenario.pv.values.sum() == 10
-    assert any("below zero" in note for note in scenario.notes)
+    plant = Site(load_experiment(given))
+    assert plant.pv.values.sum() == 10
+    assert any("below zero" in note for note in plant.notes)

@@ -10,7 +10,7 @@ import pytest
 
 import cosim
 from cosim.experiment.load import load_experiment
-from cosim.scenario import scenario_of
+from cosim.plants import make
 from emulators.base import WiringError
 from emulators.fmu import Fmu
 
@@ -107,11 +107,11 @@ def test_a_warm_up_before_new_year_moves_the_fmus_clock(room):
 def test_the_forecast_is_the_table_inside_on_its_own_clock(room, heading):
     files = {"resources/a/w.mos": mos(heading=heading), "resources/script.mos": "simulate();"}
     files["resources/b/w.mos"] = files["resources/a/w.mos"]
-    scenario = scenario_of(load_experiment(experiment(room(files=files))))
+    plant = make(load_experiment(experiment(room(files=files))))
     hours = 3600.0 * np.arange(24)
-    assert scenario.actual["temp_outdoor"].series.at(hours) == pytest.approx(np.arange(24))
-    assert scenario.weather[0].ghi.means(0, 3600, 24) == pytest.approx(100 * (hours == 43200))
-    assert scenario.drivers[:2] == ("temp_outdoor", "irradiance_north")
+    assert plant.actual["temp_outdoor"].series.at(hours) == pytest.approx(np.arange(24))
+    assert plant.site.weather[0].ghi.means(0, 3600, 24) == pytest.approx(100 * (hours == 43200))
+    assert plant.layout.drivers[:2] == ("temp_outdoor", "irradiance_north")
 
 
 def test_one_of_several_weather_files_must_be_chosen(room):
@@ -119,14 +119,14 @@ def test_one_of_several_weather_files_must_be_chosen(room):
     with pytest.raises(cosim.InputError, match=r"several weather files.*a\.mos.*b\.mos"):
         cosim.run(tables)
     chosen = load_experiment(tables, {"emulator.fmu.house.weather": "resources/b.mos"})
-    assert scenario_of(chosen).actual["temp_outdoor"].series.at(0) == -9
+    assert make(chosen).actual["temp_outdoor"].series.at(0) == -9
 
 
 def test_an_epw_inside_gives_what_it_gives_outside(room, real_data):
     file = min(real_data.rglob("*.epw"))
     inside = experiment(room(files={"resources/site.epw": file.read_bytes()}))
     outside = inside | {"weather": {"file": str(file)}}
-    first, second = (scenario_of(load_experiment(e)).weather[0] for e in (inside, outside))
+    first, second = (make(load_experiment(e)).site.weather[0] for e in (inside, outside))
     assert (first.temp_air.values == second.temp_air.values).all()
     assert "room.fmu" in first.name
 
@@ -242,7 +242,7 @@ def test_energyms_house_has_the_weather_that_we_forecast(third_party, backend):
     assert hourly["temp_own"].to_numpy() == pytest.approx(hourly["temp_outdoor"].to_numpy())
     # It reaches each hour's mean radiation in the middle of that hour.
     middles = found.iloc[6::12]
-    ghi = scenario_of(load_experiment(tables, settings)).weather[0].ghi
+    ghi = make(load_experiment(tables, settings)).site.weather[0].ghi
     assert middles["sun_own"].to_numpy() == pytest.approx(ghi.at(middles.index), abs=0.01)
     assert found["power_electric"].max() == pytest.approx(1.5)
 

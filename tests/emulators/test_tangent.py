@@ -6,7 +6,8 @@ import pytest
 import cosim
 from cosim.experiment.load import load_experiment
 from cosim.modelling.linearise import linearise
-from cosim.scenario import scenario_of
+from cosim.modelling.sources import controller_model
+from cosim.plants import make
 from emulators.base import WiringError
 from emulators.coupled import Coupled, Port
 from emulators.fmu import Fmu
@@ -97,7 +98,7 @@ def experiment(path, **signals):
 def test_a_strangers_fmu_gives_the_controllers_model_through_its_worker(room):
     gains = {"variable": "house.QExtra", "unit": "W"}
     tables = experiment(room(3, edit=offering(3)), temp_outdoor="house.TOut", gains=gains)
-    model = scenario_of(load_experiment(tables)).model()
+    model = controller_model(make(load_experiment(tables)))
     assert model.disturbances == ("temp_outdoor", "gains", "constant")
     assert model.delivered == ()
     assert model.A.item() == pytest.approx(np.exp(-1 / HOURS))

@@ -18,6 +18,7 @@ from cosim.inputs.series import DAY, HOUR, YEAR, Series, constant
 from cosim.schema.boptest import BoptestKeys
 from emulators.base import nearest
 from emulators.boptest_client import Client
+from emulators.units import KELVIN
 
 # The year of data is sampled this often, in seconds, as the test cases' own files mostly are.
 INTERVAL = 900.0
@@ -25,11 +26,10 @@ INTERVAL = 900.0
 UNCERTAIN_HORIZON = 48 * HOUR
 # A survey serves the runs that follow for this long, in seconds: each costs the start of a test.
 SURVEY_LIFETIME = 600.0
-KELVIN = 273.15
 
 
 @dataclass(frozen=True)
-class Source:
+class PointSum:
     """The forecast points that add up to a signal, in the units of BOPTEST's categories.json."""
 
     points: tuple[str, ...]
@@ -45,20 +45,20 @@ class Source:
 
 
 WEATHER = {
-    "temp_outdoor": Source(("TDryBul",), "degC", offset=-KELVIN, instants=True),
-    "irradiance_roof": Source(("HGloHor",), "kW/m2", 1e-3, measured=False, instants=True),
+    "temp_outdoor": PointSum(("TDryBul",), "degC", offset=-KELVIN, instants=True),
+    "irradiance_roof": PointSum(("HGloHor",), "kW/m2", 1e-3, measured=False, instants=True),
 }
 
 
-def sources(zone: str, tariff: str) -> dict[str, Source]:
+def sources(zone: str, tariff: str) -> dict[str, PointSum]:
     gains = f"InternalGainsCon[{zone}]", f"InternalGainsRad[{zone}]"
     return WEATHER | {
-        "gains": Source(gains, "kW", 1e-3, measured=False),
-        "comfort_min": Source((f"LowerSetp[{zone}]",), "degC", offset=-KELVIN),
-        "comfort_max": Source((f"UpperSetp[{zone}]",), "degC", offset=-KELVIN),
-        "co2_max": Source((f"UpperCO2[{zone}]",), "ppm"),
-        "price": Source((f"PriceElectricPower{tariff.title().replace('_', '')}",), "EUR/kWh"),
-        "emission_factor": Source(("EmissionsElectricPower",), "kg/kWh"),
+        "gains": PointSum(gains, "kW", 1e-3, measured=False),
+        "comfort_min": PointSum((f"LowerSetp[{zone}]",), "degC", offset=-KELVIN),
+        "comfort_max": PointSum((f"UpperSetp[{zone}]",), "degC", offset=-KELVIN),
+        "co2_max": PointSum((f"UpperCO2[{zone}]",), "ppm"),
+        "price": PointSum((f"PriceElectricPower{tariff.title().replace('_', '')}",), "EUR/kWh"),
+        "emission_factor": PointSum(("EmissionsElectricPower",), "kg/kWh"),
     }
 
 
@@ -109,7 +109,7 @@ def _survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
         return Survey(client.version(), zone, inputs, measurements, actual, uncertain)
 
 
-def _offered(wanted: dict[str, Source], points: Mapping[str, Any]) -> dict[str, Source]:
+def _offered(wanted: dict[str, PointSum], points: Mapping[str, Any]) -> dict[str, PointSum]:
     found = {name: s for name, s in wanted.items() if all(point in points for point in s.points)}
     for name in ("comfort_max", "price"):
         if name not in found:

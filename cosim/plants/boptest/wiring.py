@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cosim.errors import InputError
 from cosim.plants.boptest.inputs import Survey
-from cosim.plants.house import STANDARD_UNITS
+from cosim.plants.heated import STANDARD_UNITS
 from cosim.schema.emulator import EmulatorKeys, WireKeys
 from emulators import units
 from emulators.base import Variable, nearest

@@ -1,5 +1,7 @@
 """The two emulators of the two-zone house."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -8,15 +10,20 @@ from controllers.models import rc
 from controllers.models.state_space import discretise
 from controllers.self_consumption import equipment as e
 from cosim.dwellings import storeys as two_zones
-from cosim.inputs.series import HOUR
-from cosim.plants.house import HOUSE_INPUTS, KELVIN
-from cosim.plants.two_zone.plant import FLOORS_ONLY, KIND, TwoZoneScenario
+from cosim.dwellings.house import FMU_INPUTS, House
+from cosim.inputs.boundary import Signal
+from cosim.inputs.series import HOUR, Series
+from cosim.inputs.site import Site
 from emulators.base import Emulator
 from emulators.coupled import Coupled, Port
 from emulators.two_zone import COMMANDS, LinearTwoZone, MixedTank, TankThermostat
+from emulators.units import KELVIN
 
 # From the heat pump's supply to the tank's water, in W/K for each litre: a typical value.
 COIL_CONDUCTANCE = 5.0
+
+# The first state, and the means of the days that it comes from.
+Start = tuple[dict[str, float], dict[str, float]]
 
 _HEAT_PER_FLOW = float(e.hot_water_heat(np.array(1.0)))
 _REQUESTS = (
@@ -55,12 +62,14 @@ _ENERGIES = {
 }
 
 
-def modelica(scenario: TwoZoneScenario) -> Emulator:
+def coupled_fmus(
+    site: Site, actual: Mapping[str, Signal], built: House, equipment: e.Equipment, start: Start
+) -> Emulator:
     """The FMUs of the heat pump, the house and the stratified tank."""
     from emulators.fmu import Fmu  # only runs on FMUs pay for importing FMPy
 
-    experiment, equipment, (first, mean) = scenario.experiment, scenario.equipment, scenario.start
-    house = two_zones.two_zone_parameters(scenario.house)
+    experiment, (first, mean) = site.experiment, start
+    house = two_zones.two_zone_parameters(built)
     for zone, end in (("day", ""), ("night", "_night")):
         house |= {
             f"{zone}.TAirStart": mean[f"temp_air{end}"] + KELVIN,
@@ -85,10 +94,10 @@ def modelica(scenario: TwoZoneScenario) -> Emulator:
         "TUse": e.TEMP_USE + KELVIN,
     }
     inputs = {c: [Port(f"heat_pump.{r}", "kW")] for c, r in zip(COMMANDS, _REQUESTS, strict=True)}
-    for name, variable in HOUSE_INPUTS.items():
-        inputs[name] = [Port(f"house.{variable}", scenario.actual[name].unit)]
+    for name, variable in FMU_INPUTS.items():
+        inputs[name] = [Port(f"house.{variable}", actual[name].unit)]
     inputs["temp_outdoor"].append(Port("heat_pump.TOut", "degC"))
-    plant = Coupled(
+    return Coupled(
         {
             "heat_pump": Fmu(fmus.bundled("ReversibleHeatPump"), pump),
             "house": Fmu(fmus.bundled("TwoZoneHouse"), house),
@@ -105,56 +114,54 @@ def modelica(scenario: TwoZoneScenario) -> Emulator:
         | {name: Port(variable, "kW", "integral") for name, variable in _ENERGIES.items()},
         order=experiment.emulator.order,
     )
-    return _for_controller(plant, scenario)
 
 
-def linear(scenario: TwoZoneScenario) -> Emulator:
+def rc_model(
+    site: Site, actual: Mapping[str, Signal], built: House, equipment: e.Equipment, start: Start
+) -> Emulator:
     """The true house's own RC model and a mixed tank, as in the published study."""
-    clock, equipment = scenario.clock, scenario.equipment
-    hours, pump = clock.coupling / HOUR, _performance(scenario).tolist()
+    clock = site.clock
+    hours, pump = (
+        clock.coupling / HOUR,
+        _performance(site, actual["temp_outdoor"].series, equipment).tolist(),
+    )
     temps = e.TEMP_ROOM, e.TEMP_COLD, e.TEMP_USE, e.TEMP_HOTTEST
-    plant = LinearTwoZone(
-        discretise(two_zones.matrices(scenario.house), hours),
+    return LinearTwoZone(
+        discretise(two_zones.matrices(built), hours),
         MixedTank(*equipment.tank_step(hours), _HEAT_PER_FLOW, *temps),
         seconds=clock.coupling,
-        start=scenario.start[0],
-        disturbances={name: scenario.actual[name].unit for name in rc.DISTURBANCES},
+        start=start[0],
+        disturbances={name: actual[name].unit for name in rc.DISTURBANCES},
         pump=lambda time: pump[int((time + clock.coupling / 2 - clock.begin) // clock.control)],
         backup_kw=equipment.backup_kw,
     )
-    return _for_controller(plant, scenario)
 
 
-def _performance(scenario: TwoZoneScenario) -> np.ndarray:
+def _performance(site: Site, temp_outdoor: Series, equipment: e.Equipment) -> np.ndarray:
     """COPs and input limits in each control step.
 
-    Where the self-consumption controller averages the COP over its horizon, the linear plant
-    obeys that mean, as the published study has no other truth than its plans.
+    With `two_zone.cop = "mean"` the COP is the mean over each plan's horizon, as the published
+    study has no other truth than its plans.
     """
-    clock, experiment, equipment = scenario.clock, scenario.experiment, scenario.equipment
-    series, steps = scenario.actual["temp_outdoor"].series, np.arange(clock.total)
-    outdoor = series.means(clock.begin, clock.control, clock.total + experiment.horizon + 1)
+    experiment, steps = site.experiment, np.arange(site.clock.total)
+    outdoor = temp_outdoor.means(*site.axis)
     cop = equipment.cop(outdoor)
-    if experiment.controller.kind == KIND and experiment.controller.cop == "mean":
+    if experiment.two_zone_cop == "mean":
         means = sliding_window_view(cop, experiment.horizon, axis=0).mean(axis=2)
-        cop = means[steps - steps % scenario.replan]
+        cop = means[steps - steps % round(experiment.replan_steps)]
     return np.c_[cop[steps], equipment.input_limit(outdoor[steps])]
 
 
-def _for_controller(plant: Emulator, scenario: TwoZoneScenario) -> Emulator:
-    if scenario.experiment.controller.kind not in FLOORS_ONLY:
-        return plant
-    if scenario.equipment.cooling:
-        scenario.note("two_zone.cooling", ["this controller does not cool"])
+def with_thermostat(
+    house: Emulator, equipment: e.Equipment, capacity: Callable[[float], float]
+) -> Emulator:
+    """`capacity` is the heat pump's for the floors, in kW, at an outdoor temperature."""
     return TankThermostat(
-        plant,
-        kwh_per_k=scenario.equipment.tank_kwh_per_k,
+        house,
+        kwh_per_k=equipment.tank_kwh_per_k,
         heat_per_flow=_HEAT_PER_FLOW,
         temp_low=e.TEMP_USE,
         temp_high=e.SUPPLY_TANK,
-        backup_kw=scenario.equipment.backup_kw,
-        capacity=lambda temp_outdoor: float(scenario.pump_capacity(temp_outdoor)),
+        backup_kw=equipment.backup_kw,
+        capacity=capacity,
     )
-
-
-modelica.scenario = linear.scenario = TwoZoneScenario  # type: ignore[attr-defined]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from controllers.base import Layout
 from controllers.self_consumption.equipment import hot_water_heat
 from cosim.clock import Clock
 from cosim.results.kpis import heating_kpis
@@ -29,15 +30,11 @@ def flows(signals: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def two_zone_kpis(
-    time: np.ndarray, signals: Mapping[str, np.ndarray], clock: Clock
+    time: np.ndarray, signals: Mapping[str, np.ndarray], clock: Clock, layout: Layout
 ) -> dict[str, float]:
     """Kelvin-hours are the sum of both zones, and the cost is net of what is sold."""
     hours, powers = clock.coupling / 3600, flows(signals)
-    upstairs = {name: signals[f"{name}_night"] for name in ("temp_air", "comfort_min")}
-    found = heating_kpis(time, signals, clock)
-    night = heating_kpis(time, upstairs | {"comfort_max": signals["comfort_max"]}, clock)
-    found |= {name: found[name] + value for name, value in night.items()}
-    found["violation_share"] /= 2
+    found = heating_kpis(time, signals, clock, layout)
     found |= {name: float(power.sum() * hours) for name, power in powers.items()}
     paid = signals["price"] @ powers["grid_kwh"] - signals["feed_in_price"] @ powers["export_kwh"]
     found["cost"] = float(paid * hours)

@@ -1,182 +1,212 @@
-"""What an experiment on the two-zone house comes to."""
+"""The two-zone house with its tank and PV panels: on FMUs, or as its own RC model."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from controllers.models import heat_pump, rc
+from controllers.base import Command, Layout, Zone
+from controllers.models import rc
+from controllers.models.heat_pump import ALTHERMA, HeatPumpMap, sized
 from controllers.models.state_space import Model, discretise
 from controllers.self_consumption import equipment as e
 from controllers.self_consumption.equipment import Equipment
 from controllers.self_consumption.programme import Programme
-from controllers.self_consumption.receding import replan_steps
 from controllers.self_consumption.stages import Simplex
 from cosim.clock import Clock, stamp_of
-from cosim.dwellings import storeys as two_zones
-from cosim.dwellings.given import houses_of
-from cosim.dwellings.population import Population, model_among
-from cosim.errors import InputError
-from cosim.experiment.plugins import BUILT_IN
+from cosim.dwellings import storeys
+from cosim.dwellings.population import model_among
+from cosim.dwellings.sampled import SampledHouse
+from cosim.experiment.unused import no_effect
 from cosim.inputs import hot_water
 from cosim.inputs.boundary import Signal, with_values
 from cosim.inputs.forecast import Derived, Forecaster
-from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, ErrorSource, ProfileErrors
-from cosim.inputs.series import HOUR, Series
+from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, ProfileErrors
+from cosim.inputs.series import HOUR, Series, constant
+from cosim.inputs.site import DEFAULT_PV_KWP, Site
+from cosim.loop.plant import DataSheet
+from cosim.plants import heated
+from cosim.plants.two_zone import emulators
 from cosim.plants.two_zone.kpis import two_zone_kpis
-from cosim.scenario import DEFAULT_PV_KWP, Scenario
 from cosim.schema import Experiment
+from emulators.base import Emulator
 
-KIND = "self-consumption"
-# These plan the floors' heat alone, and leave the tank to its thermostat.
-FLOORS_ONLY = ("pb", "dmpc", "smpc-a", "smpc-ap")
 # The default heat pump over the nominal demand, and how fast the backup heats a cold tank.
 SIZING, REHEAT_HOURS = 0.8, 2.0
 PERIODIC_HOURS = 168
+ZONES = (
+    Zone("day", "temp_air"),
+    Zone("night", "temp_air_night", low="comfort_min_night"),
+    Zone("tank", "temp_tank", "tank_min", "tank_max", comfort=False),
+)
 
 
-class TwoZoneScenario(Scenario):
+class TwoZonePlant:
     """Signals without a zone in their name, such as `temp_air`, are the day zone's."""
 
-    command_is_heat = one_zone = False
+    def __init__(self, experiment: Experiment, *, on_fmus: bool) -> None:
+        self.site = site = Site(experiment)
+        self.sample, self._on_fmus = SampledHouse(site, "floor"), on_fmus
+        if experiment.building.emitter != "floor":
+            site.note("building.emitter", ["the two-zone house has floor heating in its place"])
+        if on_fmus and experiment.two_zone.cop:
+            site.notes.append(no_effect("two_zone.cop", "on FMUs"))
 
-    def __init__(self, experiment: Experiment) -> None:
-        super().__init__(experiment)
-        controller = experiment.controller
-        if controller.kind in BUILT_IN["controller"].keys() - {KIND, *FLOORS_ONLY}:
-            raise InputError(
-                f"controller.kind: {controller.kind} heats one zone, and this house has two. "
-                f"Choose from {', '.join((KIND, *FLOORS_ONLY))}."
-            )
-        if experiment.model.source != "physics":
-            raise InputError(
-                "model.source: identified models have one zone, and this house has two. "
-                'Set model.source = "physics".'
-            )
-        self.settings = controller.model_dump()
-        steps = replan_steps(self.settings, self.clock.control / HOUR)
-        self.replan = round(steps)
-        if controller.kind == KIND:
-            if abs(steps - self.replan) > 1e-6 or not 1 <= self.replan <= experiment.horizon:
-                raise InputError(
-                    "controller.self_consumption.replan_hours must be a whole number of control "
-                    "steps, and at most controller.horizon_hours. Change either."
-                )
-            if controller.solver not in ("auto", "highs"):
-                self.note("controller.solver", ["the self-consumption controller uses HiGHS"])
+    @property
+    def size_kw(self) -> float:
+        return self.sample.size_kw(SIZING)
+
+    @cached_property
+    def true_pump(self) -> HeatPumpMap:
+        return sized(ALTHERMA, self.size_kw, e.SUPPLY_FLOOR)
+
+    @cached_property
+    def believed_pump(self) -> HeatPumpMap:
+        """The controller's own map, from which its forecasts come."""
+        return sized(ALTHERMA, self.size_kw, e.SUPPLY_FLOOR)
+
+    @cached_property
+    def equipment(self) -> Equipment:
+        experiment = self.site.experiment
+        tank = experiment.hot_water.volume_l * e.WATER_KWH_PER_L_K
+        backup = experiment.heat_pump.backup_kw
+        if backup is None:
+            reheat = tank * (e.TEMP_USE - e.TEMP_COLD) / REHEAT_HOURS
+            backup = max(self.sample.reference_demand, reheat)
+        loss = experiment.hot_water.loss_w_per_k / 1e3
+        return Equipment(self.size_kw, backup, tank, loss, float(experiment.two_zone.cooling))
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The last three commands may be left to the house's own control."""
+        size, backup = self.size_kw, self.equipment.backup_kw
+        least = -size if self.equipment.cooling else 0.0
+        commands = (
+            Command("command_day", "kW", least, size + backup, "heat_day", ("day",)),
+            Command("command_night", "kW", least, size + backup, "heat_night", ("night",)),
+            Command("command_backup", "kW", 0.0, backup, default=math.nan),
+            Command("command_tank", "kW", 0.0, size, heats=("tank",), default=math.nan),
+            Command("command_tank_backup", "kW", 0.0, backup, heats=("tank",), default=math.nan),
+        )
+        return Layout(ZONES, commands, rc.DISTURBANCES)
+
+    def data_sheet(self) -> DataSheet:
+        limits = 0.0, self.size_kw + self.equipment.backup_kw
+        return DataSheet(limits, self.equipment.ratings(), self.believed_pump, e.SUPPLY_FLOOR)
 
     @cached_property
     def actual(self) -> dict[str, Signal]:
-        actual, table = super().actual, self.experiment.two_zone
-        night = self.series("two_zone.comfort_min_night", table.comfort_min_night)
-        feed_in = self.series("price.feed_in", self.experiment.price.feed_in)
-        clock = self.clock
-        axis = clock.begin, clock.control, clock.total + self.experiment.horizon + 1
-        self.require_room("two_zone.comfort_min_night", night, actual["comfort_max"].series)
-        if (dearer := feed_in.means(*axis) > actual["price"].series.means(*axis) + 1e-9).any():
-            when = stamp_of(clock.time(int(dearer.argmax())))
+        site, experiment = self.site, self.site.experiment
+        actual = heated.surroundings(site)
+        night = site.series("two_zone.comfort_min_night", experiment.two_zone.comfort_min_night)
+        feed_in = site.series("price.feed_in", experiment.price.feed_in)
+        site.require_room("two_zone.comfort_min_night", night, actual["comfort_max"].series)
+        dearer = feed_in.means(*site.axis) > actual["price"].series.means(*site.axis) + 1e-9
+        if dearer.any():
+            when = stamp_of(site.clock.time(int(dearer.argmax())))
             text = f"where it exceeds price.tariff, first at {when}, plans count on the tariff"
-            self.note("price.feed_in", [text])
+            site.note("price.feed_in", [text])
         return actual | {
             "comfort_min_day": replace(actual["comfort_min"], stored=False),
             "comfort_max_day": replace(actual["comfort_max"], stored=False),
             "comfort_min_night": Signal(night, "degC", stored=True, measured=True),
+            "tank_min": Signal(constant(e.TEMP_USE), "degC", measured=True),
+            "tank_max": Signal(constant(e.TEMP_HOTTEST), "degC", measured=True),
             "feed_in_price": Signal(feed_in, "EUR/kWh", stored=True, measured=True),
-            "hot_water": Signal(hot_water.draws(self), "l/min", stored=True),
-            "pv": Signal(self.pv, "kW", stored=True),
+            "hot_water": Signal(hot_water.draws(site), "l/min", stored=True),
+            "pv": Signal(site.pv, "kW", stored=True),
         }
 
     @cached_property
-    def population(self) -> Population:
-        building = self.experiment.building
-        population, notes = houses_of(building.model_copy(update={"emitter": "floor"}))
-        self.note("building", notes)
-        if building.emitter != "floor":
-            self.note("building.emitter", ["the two-zone house has floor heating in its place"])
-        dwelling = population.houses[0].dwelling
-        share = two_zones.day_share(dwelling)
+    def _day_share(self) -> float:
+        dwelling = self.sample.house.dwelling
+        share = storeys.day_share(dwelling)
         if abs(share - dwelling.ground_area / dwelling.floor_area) > 1e-9:
             text = f"it is taken as two storeys, with {share:.0%} of its floor area in the lower"
-            self.note("building.dwelling", [text])
-        return population
+            self.site.note("building.dwelling", [text])
+        return share
 
-    @property
-    def size_kw(self) -> float:
-        size = self.experiment.heat_pump.size_kw
-        return SIZING * self.reference_demand if size is None else size
+    def _derived(self, pump: HeatPumpMap) -> Derived:
+        """Forecasts with a column for each floor, as a chance problem has them.
 
-    @property
-    def backup_kw(self) -> float:
-        return self.equipment.backup_kw
-
-    @cached_property
-    def equipment(self) -> Equipment:
-        experiment = self.experiment
-        tank = experiment.hot_water.volume_l * e.WATER_KWH_PER_L_K
-        backup = experiment.heat_pump.backup_kw
-        if backup is None:
-            backup = max(self.reference_demand, tank * (e.TEMP_USE - e.TEMP_COLD) / REHEAT_HOURS)
-        loss = experiment.hot_water.loss_w_per_k / 1e3
-        return Equipment(self.size_kw, backup, tank, loss, float(experiment.two_zone.cooling))
-
-    def ratings(self) -> dict[str, float]:
-        return asdict(self.equipment)
-
-    @property
-    def temp_supply(self) -> float:
-        return e.SUPPLY_FLOOR
-
-    def pump_capacity(self, temp_outdoor: Any) -> np.ndarray:
-        """The heat pump's greatest heat for the floors."""
-        return heat_pump.capacity(self.size_kw, temp_outdoor, e.SUPPLY_FLOOR)
-
-    def capacity(self, temp_outdoor: np.ndarray) -> np.ndarray:
-        """For each zone. A chance constraint bounds one input, so the zones get fixed shares.
-
-        Such a plan takes the backup's heat for as cheap as the heat pump's. So of a heater that
-        is sized here it gets only what the heat pump lacks of the nominal demand.
+        A chance constraint bounds one input, so the floors get fixed shares of the capacity. Such
+        a plan takes the backup's heat for as cheap as the heat pump's. So of a heater that is sized
+        here it gets only what the heat pump lacks of the nominal demand.
         """
-        lacking = min(max(self.reference_demand - self.size_kw, 0), self.equipment.backup_kw)
-        backup = self.experiment.heat_pump.backup_kw or lacking
-        both = self.equipment.seasons(temp_outdoor)[0] * (self.pump_capacity(temp_outdoor) + backup)
-        share = two_zones.day_share(self.house.dwelling)
-        return np.outer(both, [share, 1 - share])
+        equipment, shares = self.equipment, [self._day_share, 1 - self._day_share]
+        lacking = min(max(self.sample.reference_demand - self.size_kw, 0), equipment.backup_kw)
+        backup = self.site.experiment.heat_pump.backup_kw or lacking
 
-    @property
-    def clairvoyant(self) -> bool:
-        controller = self.experiment.controller
-        told = controller.kind == KIND and controller.self_consumption.foresight
-        return told or super().clairvoyant
+        def capacity(forecast: Mapping[str, np.ndarray]) -> np.ndarray:
+            outdoor = forecast["temp_outdoor"]
+            both = pump.capacity(outdoor, e.SUPPLY_FLOOR) + backup
+            return np.outer(np.where(equipment.seasons(outdoor)[0], both, 0.0), shares)
 
-    def _model(self, hours: float, known: int | None) -> Model:
-        """The reference house's with the covariance of all; or that of one `known` house."""
-        houses = self.population.houses
-        if known is not None:
-            houses = [houses[known]]
-        matrices = [discretise(two_zones.matrices(house), hours) for house in houses]
-        own = self.population.index("reference") if known is None else 0
-        return replace(
-            model_among(matrices, own, hours, two_zones.STATES),
-            C=np.eye(2, len(two_zones.STATES)),
-            inputs=two_zones.INPUTS,
-            delivered=("heat_day", "heat_night"),
-            outputs=two_zones.OUTPUTS,
-            learns=self.experiment.model.learn and known is None,
+        def cop(forecast: Mapping[str, np.ndarray]) -> np.ndarray:
+            return np.column_stack([pump.cop(forecast["temp_outdoor"], e.SUPPLY_FLOOR)] * 2)
+
+        return {"command_max": capacity, "cop": cop}
+
+    def forecaster(self, *, perfect: bool) -> Forecaster:
+        site, actual, experiment = self.site, self.actual, self.site.experiment
+        errors = heated.error_sources(site, actual, perfect=perfect)
+        for source in errors:
+            if "irradiance_roof" in source.effects:
+                # The panels meet the same error in irradiance as the walls do.
+                clear, channel = self._clear_sky_pv(), source.effects["irradiance_roof"][0]
+                weight = with_values(clear, clear.values / REFERENCE_IRRADIANCE)
+                source.effects["pv"] = channel, weight
+        if experiment.forecast.uncertain_gains and not perfect:
+            axis = site.clock.start, site.clock.control, experiment.horizon
+            errors.append(ProfileErrors("hot_water", actual["hot_water"].series, *axis))
+        derived = self._derived(self.believed_pump)
+        return heated.zone_forecaster(
+            site.clock, experiment.horizon, self.layout, actual, errors, derived
         )
 
-    def model(self) -> Model:
-        return self._model(self.clock.control / HOUR, self.sample if self.clairvoyant else None)
+    def _clear_sky_pv(self) -> Series:
+        """In kW. Opposite walls share their diffuse sun, so their difference is the beam's."""
+        table = self.site.experiment.pv
+        north, east, south, west, roof = (
+            self.actual[f"clear_sky_{side}"].series.values for side in (*rc.FACADES, "roof")
+        )
+        tilt, bearing = np.radians([table.tilt, table.azimuth])
+        sideways = np.sin(bearing) * (east - west) + np.cos(bearing) * (north - south)
+        plane = np.maximum(np.cos(tilt) * roof + np.sin(tilt) * sideways, 0)
+        if table.measured is None:
+            size = DEFAULT_PV_KWP if table.size_kwp is None else table.size_kwp
+            scale = table.performance_ratio * size
+        else:
+            scale = self.site.pv.values.max() / max(plane.max(), REFERENCE_IRRADIANCE)
+        return with_values(self.actual["clear_sky_roof"].series, scale * plane)
+
+    def model(self, hours: float, *, true: bool) -> Model:
+        population = self.sample.population
+        houses = [self.sample.house] if true else population.houses
+        matrices = [discretise(storeys.matrices(house), hours) for house in houses]
+        own = 0 if true else population.index("reference")
+        return replace(
+            model_among(matrices, own, hours, storeys.STATES),
+            C=np.eye(2, len(storeys.STATES)),
+            inputs=storeys.INPUTS,
+            delivered=("heat_day", "heat_night"),
+            outputs=storeys.OUTPUTS,
+        )
 
     @cached_property
-    def start(self) -> tuple[dict[str, float], dict[str, float]]:
+    def start(self) -> emulators.Start:
         """The first state of a periodic week under the self-consumption plan, and its means."""
-        clock = Clock(self.clock.begin, 0, 1, HOUR, HOUR)
-        week = Forecaster(clock, PERIODIC_HOURS, self.actual, derived=self._by_zone).at(0)
-        model, temp_start = self._model(1.0, self.sample), self.experiment.building.temp_start
+        experiment, clock = self.site.experiment, Clock(self.site.clock.begin, 0, 1, HOUR, HOUR)
+        derived = self._derived(self.true_pump)
+        week = heated.zone_forecaster(
+            clock, PERIODIC_HOURS, self.layout, self.actual, (), derived
+        ).at(0)
+        model, temp_start = self.model(1.0, true=True), experiment.building.temp_start
         if temp_start is None:
-            programme = Programme(model, self.equipment, self.settings)
+            programme = Programme(model, self.equipment, experiment.two_zone_start)
             cycle = programme.temperatures(Simplex().solve(programme.stages(week, None)))
         else:
             steady = model.steady(np.full(2, temp_start), model.expected(week).mean(axis=0))[0]
@@ -188,49 +218,23 @@ class TwoZoneScenario(Scenario):
         means = {name: float(values.mean()) for name, values in cycle.items()}
         return first, means | {"temp_outdoor": week["temp_outdoor"].mean()}
 
-    @property
-    def _by_zone(self) -> Derived:
-        """Forecasts with a column for each zone, as a chance problem has them."""
-        return {
-            "comfort_min": lambda f: np.c_[f["comfort_min_day"], f["comfort_min_night"]],
-            "comfort_max": lambda f: np.c_[f["comfort_max_day"], f["comfort_max_day"]],
-            "command_max": lambda f: self.capacity(f["temp_outdoor"]),
-            "cop": lambda f: self.equipment.cop(f["temp_outdoor"])[:, [0, 0]],
-        }
-
-    def _clear_sky_pv(self) -> Series:
-        """In kW. Opposite walls share their diffuse sun, so their difference is the beam's."""
-        table = self.experiment.pv
-        north, east, south, west, roof = (
-            self.actual[f"clear_sky_{side}"].series.values for side in (*rc.FACADES, "roof")
+    def emulator(self) -> Emulator:
+        make = emulators.coupled_fmus if self._on_fmus else emulators.rc_model
+        house = make(self.site, self.actual, self.sample.house, self.equipment, self.start)
+        return emulators.with_thermostat(
+            house, self.equipment, lambda temp: float(self.true_pump.capacity(temp, e.SUPPLY_FLOOR))
         )
-        tilt, bearing = np.radians([table.tilt, table.azimuth])
-        sideways = np.sin(bearing) * (east - west) + np.cos(bearing) * (north - south)
-        plane = np.maximum(np.cos(tilt) * roof + np.sin(tilt) * sideways, 0)
-        if table.measured is None:
-            size = DEFAULT_PV_KWP if table.size_kwp is None else table.size_kwp
-            scale = table.performance_ratio * size
-        else:
-            scale = self.pv.values.max() / max(plane.max(), REFERENCE_IRRADIANCE)
-        return with_values(self.actual["clear_sky_roof"].series, scale * plane)
-
-    def _weather_errors(self) -> ErrorSource:
-        """The panels meet the same error in irradiance as the walls do."""
-        source, clear = super()._weather_errors(), self._clear_sky_pv()
-        channel = source.effects["irradiance_roof"][0]
-        source.effects["pv"] = channel, with_values(clear, clear.values / REFERENCE_IRRADIANCE)
-        return source
-
-    def forecaster(self) -> Forecaster:
-        experiment, clock, actual = self.experiment, self.clock, self.actual
-        sources = list(super().forecaster().sources)
-        if experiment.forecast.uncertain_gains and not self.clairvoyant:
-            axis = clock.start, clock.control, experiment.horizon
-            sources.append(ProfileErrors("hot_water", actual["hot_water"].series, *axis))
-        return Forecaster(clock, experiment.horizon, actual, sources, self._by_zone)
 
     def kpis(self, time: np.ndarray, signals: Mapping[str, np.ndarray]) -> dict[str, float]:
-        return two_zone_kpis(time, signals, self.clock)
+        return two_zone_kpis(time, signals, self.site.clock, self.layout)
 
     def facts(self) -> dict[str, Any]:
-        return super().facts() | {"backup_kw": self.equipment.backup_kw}
+        return self.sample.facts(self.size_kw) | {"backup_kw": self.equipment.backup_kw}
+
+
+def on_fmus(experiment: Experiment) -> TwoZonePlant:
+    return TwoZonePlant(experiment, on_fmus=True)
+
+
+def linear(experiment: Experiment) -> TwoZonePlant:
+    return TwoZonePlant(experiment, on_fmus=False)

@@ -3,9 +3,11 @@
 from functools import reduce
 from typing import Any
 
+from cosim import kinds
 from cosim.experiment.load import load_experiment
+from cosim.experiment.unused import no_effect
 from cosim.inputs.series import DAY, YEAR
-from cosim.scenario import Scenario
+from cosim.inputs.site import Site
 from cosim.schema import Experiment
 from cosim.schema.inputs import DWELLING_NAMES
 from cosim.studies.demand_response import system
@@ -38,22 +40,22 @@ _UNUSED_TABLES = ("price", "pv", "hot_water", "two_zone", "grid", "solar_home")
 
 def study(engine: Sweep) -> Findings:
     experiment, notes = _as_run(engine.experiment)
-    table, scenario = experiment.demand_response, Scenario(experiment)
-    weather, hours = scenario.weather_file[0], min(experiment.horizon, MARKET_HOURS)
-    terms, members = system.load_terms(scenario), members_of(scenario)
+    table, site = experiment.demand_response, Site(experiment)
+    weather, hours = site.weather_file[0], min(experiment.horizon, MARKET_HOURS)
+    terms, members = system.load_terms(site), members_of(site)
     shared = {"comfort.min": experiment.comfort.min, "comfort.max": experiment.comfort.max}
     shared["household.gains"] = experiment.household.gains or 0
     inputs = {"weather.file": weather.temp_air} | terms
-    inputs |= {key: system.read(scenario, key, given) for key, given in shared.items()}
+    inputs |= {key: system.read(site, key, given) for key, given in shared.items()}
     inputs |= {f"{m.key}.{name}": series for m in members for name, series in m.own.items()}
     for key, series in inputs.items():
         if series.end - series.start > YEAR + DAY:
-            scenario.note(key, ["each date is taken from only one of its years; cut it to choose"])
+            site.note(key, ["each date is taken from only one of its years; cut it to choose"])
     if isinstance(table.days, dict):
         days = system.given_days(table.days, inputs)
-        notes.append(f"period: it is not used, as {system.TABLE}.days names the days")
+        notes.append(no_effect("period", f"here, as {system.TABLE}.days names the days"))
     else:
-        days = system.heating_season(scenario, system.days_of(scenario, inputs))
+        days = system.heating_season(site, system.days_of(site, inputs))
     # All days are checked, as none can stand for a day that has no solution.
     markets = {day.start: system.market_of(table, terms, day.start, hours) for day in days}
     if isinstance(table.days, int):
@@ -71,19 +73,19 @@ def study(engine: Sweep) -> Findings:
     chosen = {day: markets[day.start] for day in days}
     cases = clear_markets(engine, experiment, members, chosen, variants)
     findings = findings_of(experiment, weather, chosen, cases, engine.folder)
-    findings.notes = notes + [note for note in scenario.notes if note not in engine.notes]
+    findings.notes = notes + [note for note in site.notes if note not in engine.notes]
     return findings
 
 
 def _as_run(experiment: Experiment) -> tuple[Experiment, list[str]]:
     """The experiment with the keys that the study fixes, and a note on each that it changes."""
     fixed: dict[str, Any] = _FIXED | {name: getattr(Experiment(), name) for name in _UNUSED_TABLES}
-    if experiment.emulator.kind not in ("linear", "modelica"):
+    if not kinds.emulator(experiment.emulator.kind).our_house:
         fixed["emulator"] = {"kind": "linear"}
     if experiment.forecast.recorded:
         fixed["forecast.recorded.replay"] = False
     changed = {k: v for k, v in fixed.items() if reduce(getattr, k.split("."), experiment) != v}
-    notes = [f"{key}: this study does not use it" for key in changed]
+    notes = [no_effect(key, "in this study") for key in changed]
     if experiment.controller.slack_price is None:
         changed["controller.slack_price"] = SLACK_PRICE
     building = experiment.building

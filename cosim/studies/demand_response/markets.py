@@ -18,12 +18,13 @@ from controllers.fleet.market import KAPPA, Clearing, Market
 from controllers.mpc.problem import SolveError
 from cosim.digests import file_digest
 from cosim.errors import RunError
+from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment, map_files
 from cosim.inputs.series import HOUR
 from cosim.results.store import Block, Column, Writer
 from cosim.schema import Experiment
-from cosim.studies.cases import Case, identity, read_outcome
-from cosim.studies.demand_response.fleet import Member, building_of, scenario_for
+from cosim.studies.cases import Case, read_outcome
+from cosim.studies.demand_response.fleet import Member, building_of, plant_for
 from cosim.studies.demand_response.replay import Outcome, Truth, replay, share_covered, truth_of
 from cosim.studies.demand_response.system import TABLE, Day
 from cosim.studies.engine import Sweep
@@ -126,11 +127,11 @@ def _opened(
     for _, group in itertools.groupby(missing, lambda m: (m[1].period, m[1].building.emitter)):
         cases = list(group)
         _, experiment, market = cases[0]
-        scenarios = [scenario_for(member, experiment) for member in members]
-        dwellings = [building_of(scenario) for scenario in scenarios]
+        plants = [plant_for(member, experiment) for member in members]
+        dwellings = [building_of(plant) for plant in plants]
         size = len(market.load), experiment.demand_response.draws
-        truths = [truth_of(scenario, *size, i) for i, scenario in enumerate(scenarios)]
-        notes = sorted({note for scenario in scenarios for note in scenario.notes})
+        truths = [truth_of(plant, *size, i) for i, plant in enumerate(plants)]
+        notes = sorted({note for plant in plants for note in plant.site.notes})
         for case, experiment, _ in cases:
             table, feedback = experiment.demand_response, experiment.controller.feedback
             buildings = [

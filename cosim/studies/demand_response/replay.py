@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from controllers.fleet.buildings import Request
 from controllers.models import heat_pump, rc
 from cosim.inputs.series import DAY
-from cosim.scenario import Scenario
+from cosim.plants.house import HousePlant
 
 MOST_HOUSES = 100
 _SUN = [i for i, name in enumerate(rc.DISTURBANCES) if name.startswith("irradiance")]
@@ -45,10 +45,10 @@ class Outcome(NamedTuple):
     """K·h below the setpoint, for the mean dwelling."""
 
 
-def truth_of(scenario: Scenario, hours: int, draws: int, number: int) -> Truth:
-    """The errors are those that the scenario's forecasts make on other days."""
-    start, sources = scenario.clock.start, scenario.forecaster().sources
-    gains = scenario.actual["gains"].series
+def truth_of(plant: HousePlant, hours: int, draws: int, number: int) -> Truth:
+    """The errors are those that the plant's forecasts make on other days."""
+    start, sources = plant.site.clock.start, plant.forecaster(perfect=False).sources
+    gains = plant.actual["gains"].series
     first, last = np.ceil(gains.start / DAY), np.floor(gains.end / DAY)
     days = np.unique(np.linspace(first, max(first, last - 1), draws).round())
     times = {False: start + DAY * np.arange(1, draws + 1), True: DAY * days}
@@ -60,14 +60,14 @@ def truth_of(scenario: Scenario, hours: int, draws: int, number: int) -> Truth:
         errors = np.array([source.errors(time)[:hours].ravel() for time in times[own]])
         whitened = _whitened(root.reshape(errors.shape[1], -1), errors)
         drawn[own][:, :, left:right] = whitened.reshape(len(errors), hours, -1)
-    matrices = scenario.population.matrices(1.0)
+    matrices = plant.sample.population.matrices(1.0)
     kept = np.unique(np.linspace(0, len(matrices) - 1, MOST_HOUSES).astype(int))
     return Truth(
         np.array([np.hstack(matrices[i]) for i in kept]),
         drawn[False].reshape(draws, -1),
         drawn[True].reshape(len(days), -1),
-        scenario.temp_supply,
-        (scenario.experiment.seed, 3, round(start / DAY), number),
+        plant.temp_supply,
+        (plant.site.experiment.seed, 3, round(start / DAY), number),
     )
 
 
@@ -109,7 +109,7 @@ def replay(task: tuple[Request, Truth]) -> Outcome:
         gain = policy.process_gain[k + 1 : hours, k * n : (k + 1) * n]
         wanted[:, :, k + 1 :] += (x - expected) @ gain.T
         outdoors = fields["d"][k, _OUTDOOR] + weather[:, k, _OUTDOOR]
-        power[:, :, k] = u[:, :, 0] / heat_pump.cop(outdoors, truth.temp_supply)
+        power[:, :, k] = u[:, :, 0] / heat_pump.ALTHERMA.cop(outdoors, truth.temp_supply)
         discomfort += (fields["y_min"][k] - x[:, :, 0]).clip(0).mean()
     beyond = building.count * 1e-3 * (power - (plan.u / building.cop)[:hours])
     alike = beyond[rng.integers(houses, size=draws), np.arange(draws)]

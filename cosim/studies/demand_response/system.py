@@ -14,8 +14,8 @@ from cosim.clock import seconds_of, stamp_of
 from cosim.errors import InputError
 from cosim.inputs.grid import reach, year_shift
 from cosim.inputs.series import DAY, HOUR, YEAR, Series
+from cosim.inputs.site import Site
 from cosim.inputs.weather import Weather
-from cosim.scenario import Scenario
 from cosim.schema.demand_response import DemandResponseKeys
 from cosim.studies.design_days import HEATING_LIMIT
 
@@ -41,14 +41,14 @@ class Day(NamedTuple):
         return stamp_of(self.start)[:5]
 
 
-def read(scenario: Scenario, key: str, given: Any) -> Series:
+def read(site: Site, key: str, given: Any) -> Series:
     """What the experiment gives under a key, whatever time it covers. Listed files add up."""
     if isinstance(given, list):
-        first, *others = (read(scenario, f"{key}.{i}", file) for i, file in enumerate(given))
+        first, *others = (read(site, f"{key}.{i}", file) for i, file in enumerate(given))
         if any((o.start, o.step, o.end) != (first.start, first.step, first.end) for o in others):
             raise InputError(f"{key}: its files have different times. Give them the same rows.")
         return replace(first, values=sum((other.values for other in others), first.values))
-    return scenario.read(key, given)
+    return site.read(key, given)
 
 
 def synthetic_load(weather: Weather) -> Series:
@@ -66,15 +66,15 @@ def synthetic_load(weather: Weather) -> Series:
     return Series(first * HOUR, HOUR, load, periodic=axis.periodic)
 
 
-def load_terms(scenario: Scenario) -> dict[str, Series]:
+def load_terms(site: Site) -> dict[str, Series]:
     """By key, the series that add up to the residual load, in MW."""
-    table, key = scenario.experiment.demand_response, f"{TABLE}.load"
+    table, key = site.experiment.demand_response, f"{TABLE}.load"
     if table.load is None:
-        terms = {"weather.file": synthetic_load(scenario.weather_file[0])}
+        terms = {"weather.file": synthetic_load(site.weather_file[0])}
     else:
-        terms = {key: read(scenario, key, table.load)}
+        terms = {key: read(site, key, table.load)}
     for i, given in enumerate(table.renewables):
-        series = read(scenario, key := f"{TABLE}.renewables.{i}", given)
+        series = read(site, key := f"{TABLE}.renewables.{i}", given)
         terms[key] = replace(series, values=-series.values)
     return terms
 
@@ -116,13 +116,13 @@ def market_of(
     return market
 
 
-def days_of(scenario: Scenario, inputs: Mapping[str, Series]) -> list[Day]:
+def days_of(site: Site, inputs: Mapping[str, Series]) -> list[Day]:
     """The days of the period that all `inputs` cover, each with a weight of 1."""
-    clock = scenario.clock
-    count = math.ceil(scenario.experiment.period.days)
-    if clock.start % DAY or count != scenario.experiment.period.days or count > YEAR / DAY:
+    clock = site.clock
+    count = math.ceil(site.experiment.period.days)
+    if clock.start % DAY or count != site.experiment.period.days or count > YEAR / DAY:
         count = min(count, round(YEAR / DAY))
-        scenario.note("period", [f"it is taken as {count} whole days from midnight"])
+        site.note("period", [f"it is taken as {count} whole days from midnight"])
     # A day's buildings and its stored case go by its date alone, so its load must too.
     starts = [DAY * (clock.start // DAY + day) % YEAR for day in range(count)]
     for key, series in inputs.items():
@@ -134,18 +134,18 @@ def days_of(scenario: Scenario, inputs: Mapping[str, Series]) -> list[Day]:
                 "period.days, or use a longer file."
             )
         if len(covered) < len(starts):
-            scenario.note(key, [f"it covers only {len(covered)} days of the period"])
+            site.note(key, [f"it covers only {len(covered)} days of the period"])
         starts = covered
     return [Day(start, 1.0) for start in starts]
 
 
-def heating_season(scenario: Scenario, days: list[Day]) -> list[Day]:
-    outdoors = scenario.weather_file[0].temp_air
+def heating_season(site: Site, days: list[Day]) -> list[Day]:
+    outdoors = site.weather_file[0].temp_air
     cold = [d for d in days if hourly("weather.file", outdoors, d.start, 24).mean() < HEATING_LIMIT]
     if not cold:
-        scenario.note("period", [f"no day of it is below {HEATING_LIMIT:g} °C, so all days count"])
+        site.note("period", [f"no day of it is below {HEATING_LIMIT:g} °C, so all days count"])
     elif len(cold) < len(days):
-        scenario.note("period", [f"the {len(cold)} days below {HEATING_LIMIT:g} °C count"])
+        site.note("period", [f"the {len(cold)} days below {HEATING_LIMIT:g} °C count"])
     return cold or days
 
 

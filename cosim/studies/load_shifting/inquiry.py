@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim import kinds
 from cosim.clock import stamp_of
 from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
+from cosim.experiment.unused import no_effect
 from cosim.formatting import flatten
 from cosim.inputs.grid import year_shift
 from cosim.inputs.series import DAY
 from cosim.results.result import load
-from cosim.scenario import Scenario
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
 from cosim.studies.engine import Sweep
@@ -61,10 +62,10 @@ _HEEDED = {
 
 def _period(experiment: Experiment) -> tuple[dict[str, Any], list[str], list[str]]:
     """Its unset keys, for the coldest days that all files cover; and warnings and notes."""
-    scenario, notes = Planning(experiment), []
+    planning, notes = Planning(experiment), []
 
     def coldest(starts: np.ndarray, days: float) -> float:
-        outdoors, length = scenario.weather_file[0].temp_air, days * DAY
+        outdoors, length = planning.site.weather_file[0].temp_air, days * DAY
         own = [start - year_shift(outdoors, start, start + length, "") for start in starts]
         means = np.array([outdoors.means(start, length, 1)[0] for start in own]).round(6)
         start = starts[means.argmin()]
@@ -74,7 +75,9 @@ def _period(experiment: Experiment) -> tuple[dict[str, Any], list[str], list[str
         return start
 
     files = _FILES.get(experiment.load_shifting.question, HOUSE_FILES)
-    return *fit_period(scenario, files, choose=coldest if scenario.needs_weather else None), notes
+    return *fit_period(
+        planning.site, files, choose=coldest if planning.site.needs_weather else None
+    ), notes
 
 
 def _defaults(experiment: Experiment) -> dict[str, Any]:
@@ -99,7 +102,7 @@ class Inquiry:
         self.findings.warnings += warnings
         self.findings.data |= {"question": self.table.question, "start": experiment.period.start}
         self._checks: list[dict[str, Any]] = []
-        self._scenarios: list[Scenario] = []
+        self._plannings: list[Planning] = []
         self._note_unheeded()
         minutes = experiment.controller.step_minutes or (5 if self.table.question == "cut" else 15)
         if (steps := experiment.period.days * 1440 / minutes) > MAX_STEPS:
@@ -127,27 +130,28 @@ class Inquiry:
         unheeded = (k for k, v in given.items() if v != usual.get(k) and not k.startswith(heeded))
         # A schedule or a file's table is one key to the user.
         for key in dict.fromkeys(".".join(key.split(".")[:2]) for key in unheeded):
-            self.note(f"{key}: has no effect on the question {self.table.question!r}")
+            self.note(no_effect(key, f"on the question {self.table.question!r}"))
 
     def settings(self, house: Mapping[str, Any], **options: Any) -> dict[str, Any]:
-        """Of a case, with the options of `replay.heated_house`."""
+        """Of a case, with the options of `Planning`."""
         if self.table.holiday:
             options |= {"holiday": self.table.holiday, "holiday_min": self.table.holiday_min}
         emulator = {
-            "kind": "cosim.studies.load_shifting.planning.replay:heated_house",
+            "kind": kinds.PLANNED_HOUSE,
             "coupling_seconds": self.engine.experiment.emulator.coupling_seconds,
             "options": options,
         }
         return {**house, **self.common, "emulator": emulator}
 
     def planning(self, house: Mapping[str, Any]) -> Planning:
-        scenario = Planning(load_experiment(self.engine.experiment, self.settings(house)))
-        self._scenarios.append(scenario)
-        return scenario
+        experiment = load_experiment(self.engine.experiment, self.settings(house))
+        planning = Planning(experiment, **experiment.emulator.options)
+        self._plannings.append(planning)
+        return planning
 
     def same_house(self) -> dict[str, Any]:
         """With the sample's index, as a name could pick another house after a renovation."""
-        return {"building.sample": self.planning({}).sample}
+        return {"building.sample": self.planning({}).sample.index}
 
     def replay(self, plans: Mapping[str, dict[str, Any]]) -> dict[str, Case]:
         """Run the cases, given by label, and return those that finished."""
@@ -214,7 +218,7 @@ class Inquiry:
                 f"The penalty method is within {gap:.2f}% of the linear programme's cost, and "
                 f"stays {margin:.1g} or more inside the bounds."
             )
-        noted = {note for scenario in self._scenarios for note in scenario.notes}
+        noted = {note for planning in self._plannings for note in planning.site.notes}
         findings.notes += sorted(noted - self.engine.notes)
         return findings
 

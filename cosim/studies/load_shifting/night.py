@@ -42,7 +42,7 @@ _HOLIDAY = {
 
 def answer(inquiry: Inquiry) -> None:
     findings, table, building = inquiry.findings, inquiry.table, inquiry.engine.experiment.building
-    clock = inquiry.planning({}).clock
+    clock = inquiry.planning({}).site.clock
     if on_holiday(clock.start + clock.control * np.arange(clock.steps), table.holiday).all():
         raise InputError(
             "load_shifting.holiday takes the whole period, which leaves no ordinary day to shift. "
@@ -69,7 +69,7 @@ def answer(inquiry: Inquiry) -> None:
     )
 
     rows, profiles, nights = [], [], []
-    hours = plannings[SIDES[0]].clock.coupling / HOUR
+    hours = plannings[SIDES[0]].site.clock.coupling / HOUR
     for side in SIDES:
         if _label(side, 1.0) not in cases:
             continue

@@ -64,8 +64,8 @@ _LABELS = {
 }
 
 
-def _schedule(scenario: Planning, **columns: np.ndarray) -> Table:
-    _, step, count = scenario.axis
+def _schedule(planning: Planning, **columns: np.ndarray) -> Table:
+    _, step, count = planning.axis
     columns = {"day": step / DAY * np.arange(count)} | columns
     values = np.column_stack([column[:count] for column in columns.values()]).round(4).tolist()
     rows = [dict(zip(columns, row, strict=True)) for row in values]
@@ -73,10 +73,10 @@ def _schedule(scenario: Planning, **columns: np.ndarray) -> Table:
 
 
 def battery(inquiry: Inquiry) -> None:
-    findings, table, scenario = inquiry.findings, inquiry.table, inquiry.planning({})
-    tariff = scenario.series("price.tariff", scenario.experiment.price.tariff)
-    pv, price = scenario.pv.means(*scenario.axis), tariff.means(*scenario.axis)
-    hours = scenario.clock.control / HOUR
+    findings, table, planning = inquiry.findings, inquiry.table, inquiry.planning({})
+    tariff = planning.site.series("price.tariff", planning.site.experiment.price.tariff)
+    pv, price = planning.site.pv.means(*planning.axis), tariff.means(*planning.axis)
+    hours = planning.site.clock.control / HOUR
     row: dict[str, Any] = dict.fromkeys(_BATTERY)
     row |= {"pv_kwh": hours * pv.sum(), "income_without": hours * price @ pv}
     findings.tables["battery"] = Table("The battery", _BATTERY, [row])
@@ -87,7 +87,7 @@ def battery(inquiry: Inquiry) -> None:
         inquiry.no_plan("The battery", reason)
     else:
         inquiry.check("battery", checked.figures)
-        scenario.note("a solver failed", checked.failures)
+        planning.site.note("a solver failed", checked.failures)
         plan, (charge, discharge) = checked.plan, checked.plan.u.T
         row |= {"stored_kwh": hours * charge.sum(), "gain": -plan.cost}
         row["gain_pct"] = _percent(-plan.cost, row["income_without"])
@@ -98,7 +98,7 @@ def battery(inquiry: Inquiry) -> None:
         if plan.cost > 0:
             findings.answer.append("Prices rise too little after the sun to pay for its losses.")
         findings.tables["schedule"] = _schedule(
-            scenario, price=price, pv=pv, charge=charge, discharge=discharge, stored=plan.y[:, 0]
+            planning, price=price, pv=pv, charge=charge, discharge=discharge, stored=plan.y[:, 0]
         )
     findings.data |= row
 
@@ -113,9 +113,9 @@ def _bill(load: str, aim: str, energy: np.ndarray, price: np.ndarray) -> dict[st
     return {"load": load, "aim": aim} | totals
 
 
-def _tank_of(inquiry: Inquiry, scenario: Planning) -> Tank:
-    given, axis = scenario.experiment.hot_water, scenario.axis
-    low = scenario.series("load_shifting.tank_min", inquiry.table.tank_min).extremes(*axis)[1]
+def _tank_of(inquiry: Inquiry, planning: Planning) -> Tank:
+    given, axis = planning.site.experiment.hot_water, planning.axis
+    low = planning.site.series("load_shifting.tank_min", inquiry.table.tank_min).extremes(*axis)[1]
     if low.min() < TEMP_INLET + 1 or low.max() > TEMP_HOTTEST - 1:
         raise InputError(
             f"load_shifting.tank_min must lie between {TEMP_INLET + 1:g} and {TEMP_HOTTEST - 1:g} "
@@ -126,23 +126,23 @@ def _tank_of(inquiry: Inquiry, scenario: Planning) -> Tank:
         loss=given.loss_w_per_k / 1e3,
         heater_kw=inquiry.table.tank_kw,
         step_hours=axis[1] / HOUR,
-        draw=hot_water_heat(draws(scenario).means(*axis)),
+        draw=hot_water_heat(draws(planning.site).means(*axis)),
         temp_min=low,
-        price=scenario.actual["price"].series.means(*axis),
+        price=planning.actual["price"].series.means(*axis),
     )
 
 
 def tank(inquiry: Inquiry) -> None:
     """The tank stands in a room of its own temperature, so the two loads are planned apart."""
-    findings, scenario = inquiry.findings, inquiry.planning({})
-    given = _tank_of(inquiry, scenario)
+    findings, planning = inquiry.findings, inquiry.planning({})
+    given = _tank_of(inquiry, planning)
     inquiry.note(
         f"the tank starts at {given.temp_start:g} °C and need not end hot, so a short period "
         "takes less energy than its draws do"
     )
     rows: list[dict[str, Any]] = []
     findings.tables["loads"] = Table("Heating and hot water under the tariff", _LOADS, rows)
-    columns = _heating(inquiry, scenario, rows) | _hot_water(inquiry, given, rows)
+    columns = _heating(inquiry, planning, rows) | _hot_water(inquiry, given, rows)
     savings = {}
     for load in ("heating", "hot water"):
         if len(pair := [row for row in rows if row["load"] == load]) == len(AIMS):
@@ -154,13 +154,13 @@ def tank(inquiry: Inquiry) -> None:
                 f"{before:.2f}."
             )
     findings.data |= {"loads": rows, "saving_pct": savings}
-    inquiry.models({"heating": scenario})
-    findings.tables["schedule"] = _schedule(scenario, price=given.price, **columns)
+    inquiry.models({"heating": planning})
+    findings.tables["schedule"] = _schedule(planning, price=given.price, **columns)
 
 
-def _heating(inquiry: Inquiry, scenario: Planning, rows: list[dict]) -> dict[str, np.ndarray]:
+def _heating(inquiry: Inquiry, planning: Planning, rows: list[dict]) -> dict[str, np.ndarray]:
     """Add the plans' rows, and return the columns of the cheapest."""
-    if reason := inquiry.engine.map(obstacle, [scenario.heating])[0]:
+    if reason := inquiry.engine.map(obstacle, [planning.heating])[0]:
         inquiry.no_plan("The heating", reason)
         return {}
     aims = {f"heating, {aim}": aim for aim in AIMS}
@@ -170,10 +170,10 @@ def _heating(inquiry: Inquiry, scenario: Planning, rows: list[dict]) -> dict[str
     columns = {}
     for label, case in cases.items():
         signals = inquiry.signals(case)
-        energy = scenario.clock.coupling / HOUR * signals["heat"].to_numpy()
+        energy = planning.site.clock.coupling / HOUR * signals["heat"].to_numpy()
         rows.append(_bill("heating", aims[label], energy, signals["price"].to_numpy()))
         if aims[label] == AIMS[1]:
-            signals = signals.iloc[:: scenario.clock.substeps]
+            signals = signals.iloc[:: planning.site.clock.substeps]
             columns = {key: signals[key].to_numpy() for key in ("heat", "temp_planned", "temp_air")}
     return columns
 

@@ -1,11 +1,12 @@
 """Which controller rides best through grid outages, by the protocols of Prince Agbodjan (2021)."""
 
+from cosim import kinds, plants
 from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
-from cosim.plants.solar_home.plant import HomeScenario
-from cosim.scenario import Scenario
+from cosim.experiment.unused import unused_notes
+from cosim.inputs.site import Site
 from cosim.studies.engine import Sweep
-from cosim.studies.findings import Findings, unused_notes
+from cosim.studies.findings import Findings
 from cosim.studies.outage import comparisons, heated_house, sizing
 from cosim.studies.period import HOUSE_FILES, fit_period
 
@@ -35,14 +36,14 @@ IMBALANCE = 1e-6
 
 def study(sweep: Sweep) -> Findings:
     protocol, emulator = sweep.experiment.outage.protocol, sweep.experiment.emulator.kind
-    if protocol != "heated-house" and emulator != "solar-home":
+    if protocol != "heated-house" and kinds.emulator(emulator).heated:
         raise InputError(
             f'outage.protocol: "{protocol}" studies a solar home, and emulator.kind is '
             f'{emulator!r}. Set that to "solar-home", or the protocol to "heated-house".'
         )
     given, house = sweep.experiment, protocol == "heated-house"
     fitted, warnings = fit_period(
-        Scenario(given) if house else HomeScenario(given),
+        Site(given) if house else plants.make(given).site,
         HOUSE_FILES if house else _HOME_FILES,
         warmup_days=given.period.warmup_days,
     )
@@ -50,7 +51,7 @@ def study(sweep: Sweep) -> Findings:
     findings = PROTOCOLS[protocol](sweep)
     findings.warnings[:0] = warnings
     unused = [key for key, protocols in _USED_BY.items() if protocol not in protocols]
-    findings.notes += unused_notes(given, unused, f'the protocol "{protocol}"')
+    findings.notes += unused_notes(given, unused, f'in the protocol "{protocol}"')
     findings.cases = sweep.cases
     findings.data["protocol"] = protocol
     imbalance = max(abs(case.kpis.get("imbalance_kwh", 0)) for case in findings.cases)

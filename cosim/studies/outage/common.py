@@ -3,9 +3,13 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from cosim import plants
 from cosim.errors import InputError
 from cosim.experiment import plugins
+from cosim.experiment.load import load_experiment
+from cosim.kinds import controller
 from cosim.results.kpis import LABELS
+from cosim.runner import offers, require_fit
 from cosim.schema import Experiment
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Table
@@ -25,13 +29,15 @@ def scores(sweep: Sweep, cases: Mapping[Name, Settings]) -> dict[Name, Kpis]:
 def chosen(experiment: Experiment, usual: Sequence[str], emulator: str) -> dict[str, Settings]:
     """The study's own list; or else the usual controllers and the experiment's."""
     own = experiment.controller.kind
+    plant = plants.make(load_experiment(experiment, {"emulator.kind": emulator}))
     # The solar home's controller stays behind when the study moves to the heated house.
-    stays = plugins.fits(own, experiment.emulator.kind) and not plugins.fits(own, emulator)
-    kinds = experiment.outage.controllers or [*usual, *[own] * (not stays)]
+    moved = emulator != experiment.emulator.kind
+    stays = moved and not offers(plant).issuperset(controller(own).needs)
+    kinds = experiment.outage.controllers or (usual if stays else [*usual, own])
     for kind in kinds:
         try:
             plugins.target("controller", kind)
-            plugins.require_fit(kind, emulator)
+            require_fit(kind, plant)
         except InputError as error:
             key = "outage.controllers" if experiment.outage.controllers else "controller.kind"
             raise InputError(str(error).replace("controller.kind", key, 1)) from None

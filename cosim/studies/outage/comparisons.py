@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
+from cosim.kinds import label_of
 from cosim.results.result import load
 from cosim.schema import MAX_HORIZON_STEPS
 from cosim.studies.cases import Case
@@ -20,7 +21,6 @@ from cosim.studies.outage.common import (
     scores,
     without_outages,
 )
-from cosim.studies.strategies import name_of
 
 # The tree is left out: DP gives its decisions at any horizon.
 USUAL = ("rbc", "rbc-r", "rbpsc-r", "cmpc", "rempc", "rempc-r", "sdcmpc", "dp", "robust", "chance")
@@ -50,7 +50,7 @@ def calendar(sweep: Sweep) -> Findings:
             if key == "below_critical_pct" and not hours:
                 continue
             least = min(kpis[key] for kpis in found.values())
-            best = [name_of(kind) for kind, kpis in found.items() if kpis[key] < least + 0.005]
+            best = [label_of(kind) for kind, kpis in found.items() if kpis[key] < least + 0.005]
             by = "all" if len(best) == len(rows) > 1 else ", ".join(best)
             answer.append(f"{text.format(least)}, under {by}.")
     return Findings(

@@ -1,7 +1,7 @@
 """What preheating against outages gains in comfort, and what it costs in energy."""
 
+from cosim import kinds
 from cosim.errors import InputError
-from cosim.experiment.plugins import WITH_OUTAGES
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings
 from cosim.studies.outage.common import (
@@ -24,13 +24,13 @@ YARDSTICKS: dict[str, Settings] = {
 
 def heated_house(sweep: Sweep) -> Findings:
     experiment, emulator = sweep.experiment, sweep.experiment.emulator.kind
-    if emulator not in WITH_OUTAGES:
+    if not kinds.emulator(emulator).outages:
         raise InputError(
             f'emulator.kind: the {emulator!r} emulator has no outages. Choose "modelica" or '
             '"linear".'
         )
     notes = []
-    if emulator == "solar-home":
+    if not kinds.emulator(emulator).heated:
         emulator = "modelica"
         notes.append('emulator.kind: the heated house is "modelica", unless you set "linear"')
     cases = chosen(experiment, ("dmpc", "sdcmpc"), emulator)

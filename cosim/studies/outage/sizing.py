@@ -3,9 +3,11 @@
 import numpy as np
 
 from controllers.outage.rules import battery_power
+from cosim import plants
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import HOUR
-from cosim.scenario import DEFAULT_PV_KWP, Scenario, scenario_of
+from cosim.inputs.site import DEFAULT_PV_KWP
+from cosim.loop.plant import Plant
 from cosim.schema.outage import OutageKeys
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings, Table
@@ -30,12 +32,12 @@ _COLUMNS = {
 
 
 def screen(
-    scenario: Scenario, battery_kwh: np.ndarray, pv_kwp: np.ndarray
+    plant: Plant, battery_kwh: np.ndarray, pv_kwp: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rule's imported kWh and bill at all sizes at once, given a scenario with 1 kWp."""
-    hours, steps = scenario.clock.control / HOUR, scenario.clock.total
+    """The rule's imported kWh and bill at all sizes at once, given a plant with 1 kWp."""
+    hours, steps = plant.site.clock.control / HOUR, plant.site.clock.total
     energy, bought, bill = np.zeros((3, len(battery_kwh)))
-    signals = (scenario.actual[name].series.values[:steps] for name in ("load", "pv", "price"))
+    signals = (plant.actual[name].series.values[:steps] for name in ("load", "pv", "price"))
     for load, pv, price in zip(*signals, strict=True):
         net = load - pv * pv_kwp
         stored = np.minimum(energy + hours * battery_power(net, energy, hours), battery_kwh)
@@ -61,7 +63,7 @@ def sizing(sweep: Sweep) -> Findings:
         sweep.experiment.outage,
         sweep.experiment.period.days,
     )
-    unit = scenario_of(load_experiment(experiment, _IDEAL | {"pv.size_kwp": 1}))
+    unit = plants.make(load_experiment(experiment, _IDEAL | {"pv.size_kwp": 1}))
     axes = ((table.max_battery_kwh, BATTERY_SIZES), (table.max_pv_kwp, PV_SIZES))
     ticks = [np.unique(np.linspace(0, most, count).round(6)) for most, count in axes]
     sizes = [axis.ravel() for axis in np.meshgrid(*ticks, indexing="ij")]

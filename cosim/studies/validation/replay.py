@@ -12,13 +12,14 @@ from controllers.identification import selection as identification
 from controllers.identification.prediction import predict, windows
 from controllers.identification.record import DataError, Record
 from controllers.models.state_space import CONSTANT, Model
+from cosim import plants
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, HOUR
+from cosim.loop.plant import Sampled
 from cosim.modelling import records
-from cosim.modelling.excite import probing
+from cosim.modelling.excite import probed, probing
+from cosim.modelling.sources import controller_model
 from cosim.results.result import Result
-from cosim.runner import execute
-from cosim.scenario import scenario_of
 from cosim.schema import Experiment
 
 MOST_ORIGINS = 400
@@ -53,20 +54,20 @@ class Replay:
         self.step = step = model_step(experiment)
         self.steps = math.ceil(experiment.validation.hours * HOUR / step)
         controller = {
-            "kind": "pb" if experiment.controller.kind == "pb" else "dmpc",
+            "kind": "dmpc",
             "step_minutes": step / 60,
             "horizon_hours": self.steps * step / HOUR,
         }
         view = load_experiment(experiment.model_dump() | {"controller": controller})
-        self.scenario = scenario_of(view)
-        self.model = self.scenario.model()
+        self.plant = plants.make(view)
+        self.model = controller_model(self.plant, perfect=experiment.foresight)
         self.record = self._record(result)
         signals = records.whole_run(result)
         each = round(step / (signals.index[1] - signals.index[0]))
         states = [name for name in self.model.states if name in signals]
         self._measured = {k: signals[k].to_numpy()[::each] for k in ("temp_air", *states)}
 
-        warmup = self.scenario.clock.warmup
+        warmup = self.plant.site.clock.warmup
         first, last = min(warmup, round(SETTLING / step)), len(self.record) - 1
         first = max(first, warmup - self.steps)
         stride = max(round(HOUR / step), math.ceil((last - first) / MOST_ORIGINS), 1)
@@ -84,7 +85,7 @@ class Replay:
             "heat" if by_heat else "command",
             *(d for d in model.disturbances if d != CONSTANT),
         ]
-        return records.of_run(result, self.step, names, self.scenario.actual)
+        return records.of_run(result, self.step, names, self.plant.actual)
 
     def _inputs(self, model: Model) -> np.ndarray:
         return windows(self.record.table(model.disturbances), self.origins, self.steps)
@@ -107,7 +108,7 @@ class Replay:
     @cached_property
     def full(self) -> Errors:
         """As the controller meets them: its filter and its predictions have only forecasts."""
-        model, forecaster = self.model, self.scenario.forecaster()
+        model, forecaster = self.model, self.plant.forecaster(perfect=self.experiment.foresight)
         names, table = model.disturbances, self.record.table(model.disturbances)
         inputs, d_covs = self._inputs(model), []
         for k in range(len(table)):
@@ -140,10 +141,12 @@ class Replay:
 
     def _best_model(self) -> Model:
         """The true house's own RC model, or else one of the same order fitted to this very run."""
-        scenario, hours = self.scenario, self.step / HOUR
-        if self.experiment.sampled and self.model.states == scenario.population.states:
+        plant, hours = self.plant, self.step / HOUR
+        if isinstance(plant, Sampled) and self.model.states == plant.sample.population.states:
             # The root tunes the filter. Without it, even the right parameters would seem to err.
-            return replace(scenario.population.model(hours, scenario.sample), root=self.model.root)
+            return replace(
+                plant.sample.population.model(hours, plant.sample.index), root=self.model.root
+            )
         try:
             record, fit = identification.usable(self.record)[0], None
         except DataError as error:
@@ -159,19 +162,19 @@ class Replay:
 
         The emulator's response is the difference of two runs in the same weather.
         """
-        low, high = self.scenario.command_range
+        low, high = self.plant.data_sheet().command_range
         if high <= low:
             return {}
         margin = 0.1 * (high - low)
         base = float(np.clip(self.result.signals["command"].mean(), low + margin, high - margin))
         size = min(base - low, high - base)
-        count = min(self.steps + 1, self.scenario.clock.steps)
+        count = min(self.steps + 1, self.plant.site.clock.steps)
         period = {"start": self.experiment.period.start, "days": count * self.step / DAY}
 
         def held(command: float) -> Record:
             options = {"command": command}
             probe = probing(self.experiment, "Hold", options, self.step / 60, period)
-            return self._record(execute(probe, None))
+            return self._record(probed(plants.make(probe)))
 
         model, level = self.beliefs.models[-1], held(base)
         responses = {"hours": np.arange(count) * self.step / HOUR}

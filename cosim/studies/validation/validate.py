@@ -9,11 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controllers.identification.prediction import autocorrelation, mean_known, rms
+from cosim import plants
 from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import HOUR
+from cosim.modelling.sources import controller_model
 from cosim.results.result import Result
-from cosim.scenario import scenario_of
 from cosim.schema import Experiment
 from cosim.studies.findings import Findings, Table
 from cosim.studies.validation.replay import Errors, Replay
@@ -57,12 +58,12 @@ def inside(errors: Errors, band: float) -> np.ndarray:
 def rivals(experiment: Experiment, sources: Iterable[str]) -> dict[str, Experiment]:
     """The experiment with each other `model.source`. Those that give no model are refused now."""
     # PB would keep the true house's model, whatever the source.
-    kind = {"controller.kind": "dmpc"} if experiment.controller.kind == "pb" else {}
+    kind = {"controller.kind": "dmpc"} if experiment.foresight else {}
     others = {}
     for source in sources:
         try:
             other = load_experiment(experiment, {"model.source": source, **kind})
-            scenario_of(other).model()
+            controller_model(plants.make(other))
         except InputError as error:
             raise InputError(f"--against {source}: {error}") from None
         if _label(other) != _label(experiment):
@@ -71,7 +72,7 @@ def rivals(experiment: Experiment, sources: Iterable[str]) -> dict[str, Experime
 
 
 def _label(experiment: Experiment) -> str:
-    known = experiment.controller.kind == "pb" and experiment.sampled
+    known = experiment.foresight and experiment.sampled
     return "pb" if known else str(experiment.model.source)
 
 
@@ -135,7 +136,9 @@ def validate(
         for source, other in (others or {}).items():
             rival = Replay(other, result)
             models[f"./{source}" if source in models else source] = _scores(rival, whole, hours)
-            notes += [n for n in rival.scenario.notes if n not in [*replay.scenario.notes, *notes]]
+            notes += [
+                n for n in rival.plant.site.notes if n not in [*replay.plant.site.notes, *notes]
+            ]
     columns = {"bias_k": mean_known(alone.values)}
     for prefix, errors in (("", alone), ("full_", full)):
         columns |= {
@@ -149,7 +152,7 @@ def validate(
         columns |= {f"{name}_k": rms(part), f"{name}_pct": 100 * share}
     columns = {name: values[whole] for name, values in columns.items()}
     rows = _rows({"hours": hours, **columns})
-    residuals = replay.beliefs.errors[max(replay.scenario.clock.warmup - 1, 0) :, 0]
+    residuals = replay.beliefs.errors[max(replay.plant.site.clock.warmup - 1, 0) :, 0]
     lags = np.arange(1, min(round(LAG_HOURS * HOUR / replay.step), len(residuals) // 2) + 1)
     correlations = {
         "lag_hours": lags * replay.step / HOUR,
@@ -163,7 +166,7 @@ def validate(
         "causes_k": {name: _by_hour(hours, columns[f"{name}_k"]) for name in CAUSES},
         "models": models,
         "autocorrelation": correlations["correlation"],
-        "notes": replay.scenario.notes,
+        "notes": replay.plant.site.notes,
     }
     warnings = replay.warnings
     if hours[-1] < experiment.validation.hours:

@@ -4,25 +4,31 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from controllers.base import Context, Observation
+from controllers.base import Observation
 from controllers.models.heat_pump import ALTHERMA, ALTHERMA_COOLING
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.programme import Programme
 from controllers.self_consumption.receding import SelfConsumption
 from controllers.self_consumption.stages import Simplex, Stages
 from cosim.experiment.load import load_experiment
-from cosim.scenario import scenario_of
+from cosim.loop.plant import context_of
+from cosim.modelling.sources import controller_model
+from cosim.plants import make
 
 
-def scenario(start, **settings):
+def plant(start, **settings):
     keys = {"period.start": start, "period.warmup_days": 0, "controller.horizon_hours": 30}
     keys |= {"building.samples": 1, "two_zone.cooling": True, "pv.size_kwp": 5.9}
-    return scenario_of(load_experiment("self-consumption", keys | settings))
+    return make(load_experiment("self-consumption", keys | settings))
 
 
 def literal(made, f, x0, tank0):
     """In electric inputs and physical states, with each zone's supplies apart."""
-    model, outdoor, steps = made.model(), f["temp_outdoor"], len(f["price"])
+    model, outdoor, steps = (
+        controller_model(made, perfect=made.site.experiment.foresight),
+        f["temp_outdoor"],
+        len(f["price"]),
+    )
     scale = made.size_kw / ALTHERMA.capacity(-8, 35)
     cops = [
         ALTHERMA.cop(outdoor, 35),
@@ -34,7 +40,7 @@ def literal(made, f, x0, tank0):
         scale * ALTHERMA_COOLING.capacity(outdoor, 18) / cops[1] * (outdoor >= 22),
         scale * ALTHERMA.capacity(outdoor, 55) / cops[2],
     ]
-    if made.settings["cop"] == "mean":
+    if made.site.experiment.controller.cop == "mean":
         cops = [np.full(steps, cop.mean()) for cop in cops]
     heat, cool, aux, aux_tank, draw = (cp.Variable((steps, 2), nonneg=True) for _ in range(5))
     water, own = cp.Variable(steps, nonneg=True), cp.Variable(steps)
@@ -68,7 +74,7 @@ def literal(made, f, x0, tank0):
     discomfort = cp.sum(cp.pos(f["comfort_min"] - air) + cp.pos(air - 26))
     discomfort += cp.sum(cp.pos(hot - cp.sum(tank[1:], axis=1)))
     bill = f["price"] @ (total - own) + f["feed_in_price"] @ own
-    sign = 1 if made.settings["self_consumption"]["tie_break"] == "least" else -1
+    sign = 1 if made.site.experiment.controller.self_consumption.tie_break == "least" else -1
     objective = bill / f["price"].max() + sign * 1e-4 * cp.sum(total) + 1000 * discomfort
     return cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL")
 
@@ -86,8 +92,15 @@ TARIFF = {"price.tariff": {"07:00": 0.4, "22:00": 0.2}, "price.feed_in": 0.08}
     ],
 )
 def test_the_optimum_is_that_of_the_literal_programme(start, periodic, settings):
-    made = scenario(start, **settings)
-    programme, forecast = Programme(made.model(), made.equipment, made.settings), made.forecaster()
+    made = plant(start, **settings)
+    programme, forecast = (
+        Programme(
+            controller_model(made, perfect=made.site.experiment.foresight),
+            made.equipment,
+            made.site.experiment.controller.model_dump(),
+        ),
+        made.forecaster(perfect=False),
+    )
     x0 = None if periodic else np.linspace(20, 21, 9) + 4.5 * (start == "07-10")
     simplex = Simplex()
     for step in (0, 1):  # the second from the first one's basis
@@ -108,9 +121,9 @@ def test_an_infeasible_programme_is_an_error():
 
 
 def test_after_a_failed_solve_the_last_plan_goes_on(monkeypatch):
-    made = scenario("01-10")
-    context = Context(1.0, 30, made.command_range, made.settings, made.model, made.ratings())
-    controller, forecaster = SelfConsumption(context), made.forecaster()
+    made = plant("01-10")
+    context = context_of(made, lambda: controller_model(made))
+    controller, forecaster = SelfConsumption(context), made.forecaster(perfect=False)
     seen = {"temp_air": 20, "temp_air_night": 18, "temp_tank": 50, "heat_day": 0, "heat_night": 0}
     first = controller.decide(Observation(0, seen, forecaster.at(0)))
 

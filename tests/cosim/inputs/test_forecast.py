@@ -5,14 +5,15 @@ from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import SURFACES
 from cosim.inputs.forecast_errors import WeatherErrors
 from cosim.inputs.series import HOUR, constant
-from cosim.scenario import Scenario
+from cosim.plants import make
 
 CLEAR = dict.fromkeys(SURFACES, constant(0.8))
 
 
 def forecaster(**settings):
     settings = {"period.days": 365, "period.warmup_days": 0} | settings
-    return Scenario(load_experiment({}, settings)).forecaster()
+    experiment = load_experiment({}, settings)
+    return make(experiment).forecaster(perfect=experiment.foresight)
 
 
 @pytest.mark.parametrize(("step", "age"), [(HOUR, 0), (HOUR, 4 * HOUR), (900, 2700), (2 * HOUR, 0)])

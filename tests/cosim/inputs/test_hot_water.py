@@ -5,11 +5,11 @@ from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
 from cosim.inputs.hot_water import draws, random_draws
 from cosim.inputs.series import DAY, YEAR
-from cosim.scenario import Scenario
+from cosim.inputs.site import Site
 
 
 def litres_a_day(given):
-    series = draws(Scenario(load_experiment({"hot_water": {"draws": given}})))
+    series = draws(Site(load_experiment({"hot_water": {"draws": given}})))
     return series.means(0, YEAR, 1)[0] * DAY / 60
 
 

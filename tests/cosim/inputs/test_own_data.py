@@ -11,7 +11,7 @@ from controllers.models.forecast_statistics import fit_errors
 from controllers.models.uncertainty import autoregressive_root
 from cosim.dwellings.given import read_envelopes
 from cosim.experiment.load import load_experiment
-from cosim.scenario import Scenario
+from cosim.plants import make
 from cosim.schema.inputs import SampleTableKeys
 
 SITE = {"latitude": 51, "longitude": 4, "utc_offset": 1}
@@ -164,7 +164,7 @@ def test_a_replay_gives_the_latest_recorded_forecast_less_its_bias(recorded):
         "forecast": {"recorded": {"file": file, "replay": True}},
     }
     settings = QUICK | {"controller.kind": "smpc-a", "period.start": "01-03"}
-    ahead = Scenario(load_experiment(tables, settings)).forecaster()
+    ahead = make(load_experiment(tables, settings)).forecaster(perfect=False)
     table = np.column_stack([columns[f"temp_air_{lead}"] for lead in range(1, 7)])
     actual = 5 * np.sin(np.add.outer(np.arange(480), np.arange(1, 7)) / 9)
     errors = (actual - table)[12::24]
@@ -218,7 +218,7 @@ def test_the_danish_forecasts_have_their_known_error_and_replay(real_data):
         "weather": {"file": file, "columns": names, "max_gap_hours": 24} | site,
         "forecast": {"recorded": {"file": file, "replay": True} | names | patterns},
     }
-    assert Scenario(load_experiment(tables)).record.rmse[[0, 35], 0] == pytest.approx(
+    assert make(load_experiment(tables)).site.record.rmse[[0, 35], 0] == pytest.approx(
         [1.23, 1.42], abs=0.005
     )
     result = cosim.run(tables, settings=QUICK | {"controller.kind": "smpc-ap"})

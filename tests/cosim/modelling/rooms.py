@@ -2,20 +2,18 @@
 
 import math
 
-from cosim.scenario import Scenario
+from controllers import Command, Layout, Zone
 from emulators import Emulator, Variable
-
-
-class ValveScenario(Scenario):
-    drivers = ("temp_outdoor",)
-    command_is_heat = False
-    command_range = (0.0, 1.0)
 
 
 class Valve(Emulator):
     """Settles at 30·command + share·outdoors + rest, in `hours`. Its sensor adds `offset`."""
 
-    scenario = ValveScenario
+    layout = Layout(
+        (Zone("room", "temp_air"),),
+        (Command("command", "1", 0.0, 1.0, heats=("room",), kind="modulation"),),
+        ("temp_outdoor",),
+    )
 
     def __init__(self, scenario, hours=20.0, share=1.0, rest=0.0, offset=0.0):
         self.inputs = {"command": Variable("1"), "temp_outdoor": Variable("degC")}

@@ -13,7 +13,7 @@ from cosim.experiment.load import load_experiment
 from cosim.modelling import excite, identify, operating_point
 from cosim.modelling.linearise import linearise, settle
 from cosim.modelling.reduced import reduced_model
-from cosim.scenario import scenario_of
+from cosim.plants import make
 from emulators import Emulator, Variable
 from emulators.fmu import Fmu
 from emulators.tangent import Tangent
@@ -86,7 +86,7 @@ def test_the_linearised_model_keeps_the_room_in_bounds(emitter, kind):
 
 def test_the_separated_method_finds_the_static_gains_of_the_linearised_fmu():
     settings = {"identify.method": "two-scale-separated", "identify.days": 14}
-    probe, _ = excite.excitation(scenario_of(load_experiment(TABLES, settings)))
+    probe, _ = excite.excitation(make(load_experiment(TABLES, settings)))
     found = identify.dynamics(identify.of_emulator(probe).model)
     wanted = identify.dynamics(reduced_model(probe)[0])
     assert found["static_gains"] == pytest.approx(wanted["static_gains"], rel=0.1, abs=1e-3)
@@ -96,7 +96,7 @@ def test_the_separated_method_finds_the_static_gains_of_the_linearised_fmu():
 class Draughty(Emulator):
     """dx/dt = (2·command + outdoors - x)/10 h, and the air is x + 0.1·outdoors + 1."""
 
-    def __init__(self, scenario):
+    def __init__(self, plant):
         self.inputs = {"command": Variable("kW"), "temp_outdoor": Variable("degC")}
         self.outputs = {"temp_air": Variable("degC")}
 
@@ -111,7 +111,7 @@ class Draughty(Emulator):
 
 
 def test_a_direct_effect_on_the_air_keeps_its_static_gain(monkeypatch):
-    probe, _ = excite.excitation(scenario_of(load_experiment(TABLES)))
+    probe, _ = excite.excitation(make(load_experiment(TABLES)))
     probe = probe.model_copy(update={"emulator": probe.emulator.model_copy(update={"kind": "x:y"})})
     monkeypatch.setattr("cosim.experiment.plugins.find", lambda section, table: Draughty)
     found = operating_point.linear_emulator(probe, "", "")
@@ -120,5 +120,5 @@ def test_a_direct_effect_on_the_air_keeps_its_static_gain(monkeypatch):
 
 
 def test_the_linear_plant_is_refused():
-    with pytest.raises(cosim.InputError, match="linear cannot be linearised"):
+    with pytest.raises(cosim.InputError, match="The emulator is no FMU"):
         cosim.run(TABLES | {"emulator": {"kind": "linear"}})

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment
 from cosim.modelling import excite, identify, model_file
-from cosim.scenario import scenario_of
-from cosim.studies.cases import Case, identity
+from cosim.modelling.sources import controller_model
+from cosim.plants import make
+from cosim.studies.cases import Case
 from cosim.studies.sizing import Sizing
 
 SHORT = {
@@ -18,10 +20,8 @@ SHORT = {
 }
 
 
-def scenario(tables, **settings):
-    return scenario_of(
-        load_experiment(tables, {k.replace("__", "."): v for k, v in settings.items()})
-    )
+def plant(tables, **settings):
+    return make(load_experiment(tables, {k.replace("__", "."): v for k, v in settings.items()}))
 
 
 def test_a_valve_is_identified_once_and_then_controlled(valve, tmp_path, monkeypatch):
@@ -40,7 +40,7 @@ def test_a_valve_is_identified_once_and_then_controlled(valve, tmp_path, monkeyp
     assert any("order 1 from command" in note for note in first.notes)
 
     again = cosim.run(tables)
-    model = scenario(tables, controller__kind="smpc-ap", controller__step_minutes=15).model()
+    model = controller_model(plant(tables, controller__kind="smpc-ap", controller__step_minutes=15))
     assert len(fits) == 1
     assert again.signals.equals(first.signals)
     assert again.notes == first.notes
@@ -50,13 +50,15 @@ def test_a_valve_is_identified_once_and_then_controlled(valve, tmp_path, monkeyp
 
     (entry,) = (tmp_path / "models").glob("*.json")
     entry.write_text("damaged")
-    assert scenario(tables).model().B.item() == pytest.approx(30 * (1 - math.exp(-0.05)), rel=0.01)
+    assert controller_model(plant(tables)).B.item() == pytest.approx(
+        30 * (1 - math.exp(-0.05)), rel=0.01
+    )
     assert len(fits) == 2
 
 
 def test_what_changes_the_plant_changes_the_cached_model():
     def key(**settings):
-        return identity(excite.excitation(scenario({}, **settings))[0])
+        return identity(excite.excitation(plant({}, **settings))[0])
 
     assert key() == key(controller__kind="heating-curve", forecast__level="high", model__learn=True)
     assert len({key(), key(building__sample="best"), key(seed=1), key(identify__order=2)}) == 4
@@ -67,7 +69,7 @@ def test_what_changes_the_plant_changes_the_cached_model():
     [("03-01", "01-30", "01-30"), ("01-10", "12-04", "12-04"), ("07-15", "02-01", "04-01")],
 )
 def test_the_excitation_lies_before_the_run_in_the_cold_and_within_a_year(start, first, last):
-    probe, notes = excite.excitation(scenario({}, period__start=start))
+    probe, notes = excite.excitation(plant({}, period__start=start))
     assert first <= probe.period.start[:5] <= last
     assert not notes
 
@@ -83,20 +85,20 @@ def test_the_periods_of_a_sizing_study_share_one_model():
     study = Sizing(SimpleNamespace(experiment=experiment, run=run))
     study.discomfort(study.strategies[:1], [8.0], ["reference"])
     study.costs(study.strategies[0], [8.0])
-    probes = [excite.excitation(scenario_of(load_experiment(experiment, s)))[0] for s in asked]
+    probes = [excite.excitation(make(load_experiment(experiment, s)))[0] for s in asked]
     assert len({settings["period.start"] for settings in asked}) > 2
     assert len({identity(probe) for probe in probes}) == 1
 
 
 def test_an_excitation_that_must_overlap_the_run_says_so():
-    assert "also in the run" in excite.excitation(scenario({}, period__days=365))[1][0]
+    assert "also in the run" in excite.excitation(plant({}, period__days=365))[1][0]
 
 
 @pytest.mark.parametrize("emitter", ["radiator", "floor"])
 @pytest.mark.parametrize("sample", ["best", "worst"])
 def test_the_excitation_moves_the_room_within_its_bounds(emitter, sample):
     tables = {"emulator": {"kind": "linear"}, "building": {"emitter": emitter, "sample": sample}}
-    air = excite.excite(excite.excitation(scenario(tables))[0]).air
+    air = excite.excite(excite.excitation(plant(tables))[0]).air
     assert 15.5 < air.min() < air.max() - 3 < 25.5 - 3
 
 
@@ -148,7 +150,7 @@ def test_a_faulty_model_file_is_named(version_1, tmp_path, old, new, message):
     path = tmp_path / "model.json"
     path.write_text(version_1.read_text("utf-8").replace(old, new), "utf-8")
     with pytest.raises(cosim.InputError, match=message):
-        scenario({"model": {"source": str(path)}}).model()
+        controller_model(plant({"model": {"source": str(path)}}))
 
 
 @pytest.mark.parametrize(
@@ -162,9 +164,9 @@ def test_a_faulty_model_file_is_named(version_1, tmp_path, old, new, message):
 def test_a_run_repeats_the_warnings_of_its_model_file(version_1, tmp_path, about, last_note):
     path = tmp_path / "model.json"
     model_file.save(model_file.load(version_1)[0], about, path)
-    made = scenario({"model": {"source": str(path)}})
-    made.model()
-    assert last_note in made.notes[-1]
+    made = plant({"model": {"source": str(path)}})
+    controller_model(made)
+    assert last_note in made.site.notes[-1]
 
 
 def test_a_misspelt_source_lists_the_choices():

@@ -16,8 +16,8 @@ from controllers.mpc.problem import SolveError
 from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY
+from cosim.inputs.site import Site
 from cosim.report.publish import figures_of
-from cosim.scenario import Scenario
 from cosim.studies.demand_response import _as_run, fleet, replay, study, system
 from cosim.studies.engine import Sweep
 
@@ -51,16 +51,16 @@ def run(experiment, folder, jobs=1):
 
 
 def parts(experiment):
-    """The market, the building types and their scenarios, on the period's first day."""
-    whole, table = Scenario(experiment), experiment.demand_response
+    """The market, the building types and their plants, on the period's first day."""
+    whole, table = Site(experiment), experiment.demand_response
     market = system.market_of(table, system.load_terms(whole), whole.clock.start, HOURS)
     members = fleet.members_of(whole)
-    scenarios = [fleet.scenario_for(member, experiment) for member in members]
+    plants = [fleet.plant_for(member, experiment) for member in members]
     buildings = [
-        replace(fleet.building_of(scenario), count=table.pumps[0] * member.share)
-        for scenario, member in zip(scenarios, members, strict=True)
+        replace(fleet.building_of(plant), count=table.pumps[0] * member.share)
+        for plant, member in zip(plants, members, strict=True)
     ]
-    return market, buildings, scenarios
+    return market, buildings, plants
 
 
 def capped(*capacities):
@@ -256,18 +256,18 @@ def test_own_files_add_up_and_limit_the_days(tmp_path):
         for name, values in (("load.csv", 9000 + np.arange(80)), ("wind.csv", [0.25] * 96))
     )
     keys = {"load": load, "renewables": [{"file": wind, "scale": 2000}], "period.days": 30}
-    scenario = Scenario(small(**keys, buildings=[{"gains": [wind, wind]}]))
-    terms = system.load_terms(scenario)
+    plant = Site(small(**keys, buildings=[{"gains": [wind, wind]}]))
+    terms = system.load_terms(plant)
     assert system.residual_load(terms, 10 * DAY, 2) == pytest.approx([8524, 8525])
-    assert [day.name for day in system.days_of(scenario, terms)] == ["01-10", "01-11", "01-12"]
-    assert any("only 3 days" in note for note in scenario.notes)
-    assert fleet.members_of(scenario)[0].own["gains"].values == pytest.approx(0.5)
+    assert [day.name for day in system.days_of(plant, terms)] == ["01-10", "01-11", "01-12"]
+    assert any("only 3 days" in note for note in plant.notes)
+    assert fleet.members_of(plant)[0].own["gains"].values == pytest.approx(0.5)
 
 
 def test_the_belgian_residual_load_is_read_from_its_experiment_file(real_data):
     file = Path(__file__).parents[3] / "results/demand-response/belgium.toml"
     experiment = load_experiment(file, home=real_data, base="demand-response")
-    found = system.residual_load(system.load_terms(Scenario(experiment)), 0, 8760)
+    found = system.residual_load(system.load_terms(Site(experiment)), 0, 8760)
     load = pd.read_csv(real_data / "grid/dispaset_BE_2015_load_actual.csv", header=None)[1]
     share = pd.read_csv(real_data / "grid/dispaset_BE_2015_availability.csv")
     assert found == pytest.approx(load - share[["PHOT", "WTOF", "WTON"]] @ [2953, 713, 1249])
@@ -275,7 +275,7 @@ def test_the_belgian_residual_load_is_read_from_its_experiment_file(real_data):
 
 def test_each_published_dwelling_has_a_household_of_its_own():
     def members_with(settings):
-        return fleet.members_of(Scenario(_as_run(load_experiment("demand-response", settings))[0]))
+        return fleet.members_of(Site(_as_run(load_experiment("demand-response", settings))[0]))
 
     members = members_with({})
     assert len({m.dwelling for m in members}) == 9
@@ -284,9 +284,9 @@ def test_each_published_dwelling_has_a_household_of_its_own():
 
 
 def test_warm_days_count_only_where_there_are_no_others():
-    scenario, january, july = Scenario(small()), system.Day(9 * DAY, 1), system.Day(190 * DAY, 1)
-    assert system.heating_season(scenario, [january, july]) == [january]
-    assert system.heating_season(scenario, [july]) == [july]
+    plant, january, july = Site(small()), system.Day(9 * DAY, 1), system.Day(190 * DAY, 1)
+    assert system.heating_season(plant, [january, july]) == [january]
+    assert system.heating_season(plant, [july]) == [july]
 
 
 def test_each_cluster_is_represented_by_its_middle():
@@ -297,10 +297,10 @@ def test_each_cluster_is_represented_by_its_middle():
 @pytest.fixture(scope="module")
 def one_type():
     """A request that buys much feedback, its plan, and 3,000 draws for its type."""
-    _, (building, *_), (scenario, *_) = parts(small())
+    _, (building, *_), (plant, *_) = parts(small())
     prices = np.array([np.full(HOURS, 200.0), np.full(HOURS, 20.0)])
     request = Request(building, prices, 0 * prices, 0 * prices + 0.1)
-    return request, request.solve()[0], replay.truth_of(scenario, HOURS, 3000, 0)
+    return request, request.solve()[0], replay.truth_of(plant, HOURS, 3000, 0)
 
 
 def test_a_replay_under_the_markets_assumptions_has_the_planned_spread(one_type, monkeypatch):
@@ -309,7 +309,7 @@ def test_a_replay_under_the_markets_assumptions_has_the_planned_spread(one_type,
     request = request._replace(
         building=replace(request.building, fields=fields, cop=np.ones(HOURS))
     )
-    monkeypatch.setattr(heat_pump, "cop", lambda *_: 1.0)
+    monkeypatch.setattr(heat_pump.CatalogueFit, "cop", lambda *_: 1.0)
     believed = np.hstack([fields[name] for name in "ABE"])[None]
     outcome = replay.replay((request, truth._replace(houses=believed)))
     planned = answer(request).bid[1]

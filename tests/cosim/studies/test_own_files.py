@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from cosim.experiment.load import load_experiment
+from cosim.inputs.site import Site
 from cosim.report import publish
-from cosim.scenario import Scenario
 from cosim.studies import findings
 from cosim.studies.period import fit_period
 
@@ -60,8 +60,8 @@ def test_a_file_with_only_the_users_data_is_studied_over_those_data(study):
 @pytest.mark.usefixtures("study")
 def test_only_the_periods_unset_keys_are_fitted(given, warmup, fitted):
     load = {"solar_home.load": {"file": "home.csv", "column": "load"}}
-    scenario = Scenario(load_experiment("outage", load | given, base="outage"))
-    settings, warnings = fit_period(scenario, load, warmup_days=warmup)
+    plant = Site(load_experiment("outage", load | given, base="outage"))
+    settings, warnings = fit_period(plant, load, warmup_days=warmup)
     assert (tuple(settings.values()), bool(warnings)) == (fitted, bool(fitted))
 
 

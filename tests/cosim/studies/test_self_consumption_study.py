@@ -30,7 +30,7 @@ def test_the_study_adds_up(cli, tmp_path):
     assert 0 < share < found["self_consumption_share_at_most"][0] <= 1
     loop = found["closed_loop"]
     assert loop["surviving"] == pytest.approx(loop["share"] / loop["ideal_share"])
-    assert any(note.startswith("controller.kind: the study sets it") for note in found["notes"])
+    assert any(note.startswith("controller.kind: it has no effect") for note in found["notes"])
 
     tables = load(tmp_path / "here").tables
     whole, months = tables["summary"].rows[0], tables["months"].rows[:2]

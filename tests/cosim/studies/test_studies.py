@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import cosim
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, HOUR, Series
+from cosim.plants import make
 from cosim.report import publish
-from cosim.scenario import Scenario
 from cosim.studies import design_days, findings, size_search
 from cosim.studies.compare import _prices_of_comfort
 from cosim.studies.reliability import interval
@@ -99,7 +99,7 @@ def test_in_constant_weather_the_size_found_is_the_steady_loss(cli, small, weath
     experiment = small(*lines)
     answer = cli("size", experiment, "--jobs", 1, "--json").json
     # Of five houses that each stand for four, the second must be kept warm. 0.12 kW are gains.
-    needed = np.sort(Scenario(load_experiment(experiment)).population.demands)[::-1][6] - 0.12
+    needed = np.sort(make(load_experiment(experiment)).sample.population.demands)[::-1][6] - 0.12
     assert needed - 0.02 <= answer["size_kw"]["pb"] <= needed + 0.11
     rows = findings.load(Path(answer["path"])).tables["sizes"].rows
     assert [row["basis"] for row in rows] == ["search", "Q_nom", "1.5 × Q_nom"]

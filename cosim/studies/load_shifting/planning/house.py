@@ -8,13 +8,14 @@ from scipy.linalg import cdf2rdf
 
 import fmus
 from controllers.models.reduction import reduce
-from cosim.dwellings.house import fmu_parameters
+from cosim.clock import Clock
+from cosim.dwellings.house import FMU_INPUTS, House, fmu_parameters
+from cosim.inputs.boundary import Signal
 from cosim.modelling.linearise import linearise, mean_inputs, settle
-from cosim.plants.house import HOUSE_INPUTS, KELVIN
-from cosim.scenario import Scenario
 from emulators import units
 from emulators.base import Emulator, Variable
 from emulators.fmu import Fmu
+from emulators.units import KELVIN
 
 # The FMU must have radiators. These are too small to store anything.
 _NO_RADIATORS_KW = 0.025
@@ -43,17 +44,23 @@ class HeatedHouse(Emulator):
     Whatever the first inputs, the house starts at rest at `temp_rest` under the period's means.
     """
 
-    def __init__(self, scenario: Scenario, temp_rest: float) -> None:
-        house, clock, actual = scenario.house, scenario.clock, scenario.actual
+    def __init__(
+        self,
+        house: House,
+        clock: Clock,
+        actual: Mapping[str, Signal],
+        greatest_kw: float,
+        temp_rest: float,
+    ) -> None:
         floor = house.emitter == "floor"
         self.inputs = {"command": Variable("kW")}
-        self.inputs |= {name: Variable(actual[name].unit) for name in HOUSE_INPUTS}
+        self.inputs |= {name: Variable(actual[name].unit) for name in FMU_INPUTS}
         self.outputs = {"temp_air": Variable("degC"), "temp_operative": Variable("degC")}
         self.outputs |= dict.fromkeys(("heat", "power_electric"), Variable("kW", mean=True))
         axis = clock.begin, clock.control, clock.total
-        self._drivers = {name: actual[name].series.means(*axis) for name in HOUSE_INPUTS}
+        self._drivers = {name: actual[name].series.means(*axis) for name in FMU_INPUTS}
         self._means = mean_inputs(self._drivers, self._drivers.__getitem__)
-        self._temp_rest, self._size_kw = temp_rest, scenario.command_range[1]
+        self._temp_rest, self._size_kw = temp_rest, greatest_kw
         self._heater = "QWater" if floor else "QConvective"
         parameters = fmu_parameters(house if floor else replace(house, emitter_kw=_NO_RADIATORS_KW))
         parameters |= dict.fromkeys(("TAirStart", "TWaterStart"), temp_rest + KELVIN)
@@ -61,12 +68,12 @@ class HeatedHouse(Emulator):
         self._fmu = Fmu(fmus.bundled("FloorHouse" if floor else "RadiatorHouse"), parameters)
         self._units = {
             name: units.conversion(actual[name].unit, self._fmu.inputs[variable].unit or "1")
-            for name, variable in HOUSE_INPUTS.items()
+            for name, variable in FMU_INPUTS.items()
         }
         self._held = {"command": 0.0} | self._means
 
     def _to_fmu(self, values: Mapping[str, float]) -> dict[str, float]:
-        given = {HOUSE_INPUTS[name]: values[name] * a + b for name, (a, b) in self._units.items()}
+        given = {FMU_INPUTS[name]: values[name] * a + b for name, (a, b) in self._units.items()}
         return given | {self._heater: given.get(self._heater, 0) + 1e3 * values["command"]}
 
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
@@ -86,7 +93,7 @@ class HeatedHouse(Emulator):
             for name, values in self._drivers.items()
             if np.ptp(values) > 1e-9 and not name.startswith("cos_incidence")
         }
-        variables = [self._heater, *(HOUSE_INPUTS[name] for name in swings)]
+        variables = [self._heater, *(FMU_INPUTS[name] for name in swings)]
         full = linearise(self._fmu, variables, ["TAir"]).system
         scales = [1e3 * max(self._size_kw, 1.0), *(values.std() for values in swings.values())]
         reduction = reduce(full, max_error_k, np.array(scales), max_order=max_order)

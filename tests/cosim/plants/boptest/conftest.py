@@ -232,9 +232,9 @@ def new_server(_service):
 def server(_service, experiment):
     """One whose year of data is known, so that it sees only the requests of the run itself."""
     from cosim.experiment.load import load_experiment
-    from cosim.scenario import scenario_of
+    from cosim.plants import make
 
-    assert scenario_of(load_experiment(experiment)).actual
+    assert make(load_experiment(experiment)).actual
     _service.reset()
     yield _service
     _service.released.set()

@@ -11,8 +11,8 @@ from cosim.clock import Clock
 from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import Signal
 from cosim.inputs.series import constant
+from cosim.plants import make
 from cosim.plants.boptest.inputs import ServerErrors
-from cosim.scenario import scenario_of
 
 PAGE = (Path(__file__).parents[4] / "docs" / "boptest.md").read_text("utf-8")
 DAY = 86400
@@ -86,9 +86,9 @@ def test_the_controller_gets_the_servers_forecast(server, experiment, plug_in, t
 
 
 def test_a_replay_has_perfect_forecasts_and_says_so(server, experiment):
-    scenario = scenario_of(load_experiment(experiment))
-    assert scenario.forecaster().at(0).error_root(["temp_outdoor"], 1) is None
-    assert "only while a test runs" in scenario.notes[0]
+    plant = make(load_experiment(experiment))
+    assert plant.forecaster(perfect=False).at(0).error_root(["temp_outdoor"], 1) is None
+    assert "only while a test runs" in plant.site.notes[0]
 
 
 def test_the_covariance_is_that_of_the_servers_error_model():

@@ -11,7 +11,7 @@ from cosim import InputError, run
 from cosim.clock import Clock, seconds_of
 from cosim.experiment.load import load_experiment
 from cosim.inputs import outages
-from cosim.scenario import scenario_of
+from cosim.plants import make
 from cosim.schema.outage import SpellKeys
 
 # 1 kW without sun, and a grid that is down from 12:00 to 20:00
@@ -152,8 +152,8 @@ def test_the_markov_odds_are_those_of_the_drawn_outages(failure, repair, steps):
 
 def test_a_controller_is_told_the_future_only_of_planned_outages():
     def told(step, **keys):
-        scenario = scenario_of(load_experiment("outage", DARK_DAY | {"grid.planned": False} | keys))
-        return dict(scenario.forecaster().at(step))
+        plant = make(load_experiment("outage", DARK_DAY | {"grid.planned": False} | keys))
+        return dict(plant.forecaster(perfect=False).at(step))
 
     assert told(23)["grid_up"].all()
     assert not told(24)["grid_up"].any()
@@ -188,10 +188,12 @@ def test_after_the_run_only_the_tariffs_file_is_said_to_repeat(tmp_path):
     rows = [f"2021-01-01 {hour:02}:00,0.5" for hour in range(24)]
     (file := tmp_path / "day.csv").write_text("\n".join(["time,value", *rows]))
     keys = dict.fromkeys(("solar_home.load", "pv.measured", "price.tariff"), file)
-    scenario = scenario_of(load_experiment("outage", DARK_DAY | keys))
-    last = scenario.forecaster().at(47)
+    plant = make(load_experiment("outage", DARK_DAY | keys))
+    last = plant.forecaster(perfect=False).at(47)
     assert [last[name][1] for name in ("load", "pv", "price")] == [0, 0, 0.5]
-    assert [note.split(":")[0] for note in scenario.notes if "repeats" in note] == ["price.tariff"]
+    assert [note.split(":")[0] for note in plant.site.notes if "repeats" in note] == [
+        "price.tariff"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -201,7 +203,10 @@ def test_after_the_run_only_the_tariffs_file_is_said_to_repeat(tmp_path):
         ({"controller.kind": "penalty"}, "cannot control"),
         ({"controller.kind": "self-consumption"}, "set emulator.kind to two-zone"),
         ({"controller.kind": "cmpc", "emulator.kind": "linear"}, "emulator.kind to solar-home"),
-        ({"emulator.kind": "two-zone-linear", "grid.outages": []}, "Choose from self-consumption"),
+        (
+            {"emulator.kind": "two-zone-linear", "grid.outages": []},
+            "Choose from pb, .*self-consumption",
+        ),
         ({"emulator.kind": "boptest"}, "grid.outages: the 'boptest' emulator has none"),
         (
             {"controller.kind": "msp", "controller.horizon_hours": 24},

@@ -10,8 +10,8 @@ from controllers.models import heat_pump, rc
 from cosim.dwellings import storeys as two_zones
 from cosim.dwellings.house import nominal_demand
 from cosim.experiment.load import load_experiment
-from cosim.plants.two_zone import emulators as plants
-from cosim.scenario import scenario_of
+from cosim.modelling.sources import controller_model
+from cosim.plants import make
 from cosim.studies.self_consumption import IDEAL
 from emulators.fmu import Fmu
 
@@ -25,8 +25,8 @@ SEASONS = [
 SHORT = {"controller.horizon_hours": 24, "controller.self_consumption.replan_hours": 12}
 
 
-def scenario(settings):
-    return scenario_of(load_experiment("self-consumption", DAY | settings))
+def plant(settings):
+    return make(load_experiment("self-consumption", DAY | settings))
 
 
 def run(settings):
@@ -34,12 +34,12 @@ def run(settings):
 
 
 def test_the_example_has_the_published_conductance_and_two_zones_lose_what_one_does():
-    house = scenario({}).house
+    house = plant({}).sample.house
     areas = [house.wall_areas.sum(), 152.3, 132.0, house.window_areas.sum()]
     assert np.dot(areas, list(vars(house.envelope).values())[:4]) + 6 == pytest.approx(312.6, 1e-3)
     # Without a ground floor's loss, which pipes change, both zones at 20 °C are one zone.
-    made = scenario({"building.dwelling.u_floor": 1e-4})
-    model, tight = made.model(), made.house
+    made = plant({"building.dwelling.u_floor": 1e-4})
+    model, tight = controller_model(made), made.sample.house
     state, heat = model.steady(np.array([20, 20]), np.r_[-8, 10, np.zeros(5)])
     assert len(state) == 9
     assert heat.sum() == pytest.approx(nominal_demand(tight.dwelling, tight.envelope), rel=1e-3)
@@ -48,12 +48,12 @@ def test_the_example_has_the_published_conductance_and_two_zones_lose_what_one_d
 @pytest.mark.parametrize("season", SEASONS)
 def test_the_linear_plants_balances_close_in_every_hour(season):
     settings = IDEAL | SHORT | season | {"controller.cop": "hourly"}
-    s, house = run(settings).signals, scenario(settings).house
+    s, house = run(settings).signals, plant(settings).sample.house
     capacities, conductances, _ = two_zones.network(house)
     a, b, e = two_zones.matrices(house)
     states = s[list(capacities)].to_numpy()
     given = s.assign(temp_ground=10.0)
-    outdoor = scenario(settings).actual["temp_outdoor"].series.means(s.index[0], 3600, 24)
+    outdoor = plant(settings).actual["temp_outdoor"].series.means(s.index[0], 3600, 24)
     given["temp_outdoor"] = outdoor
     sun = s[[f"irradiance_{side}" for side in rc.FACADES]] @ house.window_areas
     entering = s["heat"] - s["cooling"] + s["gains"] + sun * house.glazing[1] * 0.75 * 0.9
@@ -75,8 +75,8 @@ def test_the_linear_plants_balances_close_in_every_hour(season):
     lost = 1.53e-3 * ((tank[1:] + tank[:-1]) / 2 - 15)
     net = (s["heat_tank"] - s["hot_water"] * 4.186 * 40 / 60).to_numpy()[:-1]
     assert np.diff(tank) * 300 * 4.186 / 3600 == pytest.approx(net - lost, abs=1e-4)
-    made = s["power_heating"] * heat_pump.cop(outdoor, 35) + s["power_backup"]
-    made += s["power_tank"] * heat_pump.cop(outdoor, 55)
+    made = s["power_heating"] * heat_pump.ALTHERMA.cop(outdoor, 35) + s["power_backup"]
+    made += s["power_tank"] * heat_pump.ALTHERMA.cop(outdoor, 55)
     assert np.allclose(made, s["heat"] + s["heat_tank"])
     assert np.allclose(s["power_cooling"] * heat_pump.cooling_cop(outdoor, 18), s["cooling"])
     assert s["cooling" if "two_zone.cooling" in season else "heat"].sum() > 10
@@ -106,9 +106,11 @@ def test_the_fmus_balances_close_in_every_hour(season):
 # With the second pair, half of the day zone's heat comes through its ceiling.
 @pytest.mark.parametrize("setpoints", [[21, 17], [16, 22]])
 def test_the_rc_models_steady_heat_keeps_the_fmus_zones_near_their_setpoints(setpoints):
-    made = scenario({})
-    heat = made.model().steady(np.array(setpoints), np.r_[-8, 10, np.zeros(5)])[1]
-    with Fmu(fmus.bundled("TwoZoneHouse"), two_zones.two_zone_parameters(made.house)) as house:
+    made = plant({})
+    heat = controller_model(made).steady(np.array(setpoints), np.r_[-8, 10, np.zeros(5)])[1]
+    with Fmu(
+        fmus.bundled("TwoZoneHouse"), two_zones.two_zone_parameters(made.sample.house)
+    ) as house:
         weather = {"TOut": 265.15, "TSky": 265.15, "windSpeed": 4}
         house.initialise(0, weather | {f"QWater[{i}]": 1e3 * q for i, q in enumerate(heat, 1)})
         house.step(0, 100 * 86400)
@@ -152,46 +154,49 @@ def test_hot_water_that_cannot_be_heated_is_a_shortfall():
 
 @pytest.mark.parametrize("command", ["command_tank", "command_tank_backup"])
 def test_the_linear_tank_takes_no_heat_beyond_90_degrees(command):
-    made = scenario(IDEAL | QUICK)
-    with plants.linear(made) as plant:
-        plant.initialise(0, {command: 100, "hot_water": 0.1})
+    made = plant(IDEAL | QUICK)
+    with made.emulator() as house:
+        house.initialise(
+            0, {"command_tank": 0, "command_tank_backup": 0, command: 100, "hot_water": 0.1}
+        )
         for hour in range(12):
-            plant.step(3600 * hour, 3600)
-        temp, heat, *power = plant.get(["temp_tank", "heat_tank", "power_tank", "power_backup"])
+            house.step(3600 * hour, 3600)
+        temp, heat, *power = house.get(["temp_tank", "heat_tank", "power_tank", "power_backup"])
     assert (temp, heat) == pytest.approx((90, 1.53e-3 * 75 + 0.1 * 4.186 * 40 / 60))
     assert 0 < sum(power) <= heat + 1e-9
 
 
 def test_the_tanks_thermostat_meets_draws_within_a_long_step():
-    made = scenario(IDEAL | QUICK | {"controller.kind": "dmpc"})
-    with plants.linear(made) as plant:
-        plant.initialise(0, {"hot_water": 1})
+    made = plant(IDEAL | QUICK | {"controller.kind": "dmpc"})
+    with made.emulator() as house:
+        house.initialise(0, {"hot_water": 1})
         for hour in range(3):
-            plant.step(3600 * hour, 3600)
-        temp, drawn, backup = plant.get(["temp_tank", "heat_drawn", "power_backup"])
+            house.step(3600 * hour, 3600)
+        temp, drawn, backup = house.get(["temp_tank", "heat_drawn", "power_backup"])
     assert (drawn, backup) == pytest.approx((4.186 * 40 / 60, 0))
     assert temp == pytest.approx(55, abs=0.2)
 
 
 def test_without_a_backup_the_thermostat_reheats_the_tank_with_the_heat_pump():
-    made = scenario(IDEAL | QUICK | {"controller.kind": "dmpc", "heat_pump.backup_kw": 0})
-    with plants.linear(made) as plant:
-        plant.initialise(0, {"hot_water": 20})
+    made = plant(IDEAL | QUICK | {"controller.kind": "dmpc", "heat_pump.backup_kw": 0})
+    with made.emulator() as house:
+        house.initialise(0, {"hot_water": 20})
         for hour in range(6):
-            plant.step(3600 * hour, 3600)
-            plant.set({"hot_water": 0})
+            house.step(3600 * hour, 3600)
+            house.set({"hot_water": 0})
         # Five hours of this heat pump hold far more than the 16 kWh that an empty tank lacks.
-        assert plant.get(["temp_tank"]) == pytest.approx([55], abs=0.2)
+        assert house.get(["temp_tank"]) == pytest.approx([55], abs=0.2)
 
 
 def test_flat_panels_err_as_the_roofs_irradiance_does():
-    made = scenario({"pv.tilt": 0, "period.start": "06-01"})
-    forecast = made.forecaster().at(0)
+    made = plant({"pv.tilt": 0, "period.start": "06-01"})
+    forecast = made.forecaster(perfect=False).at(0)
     root = forecast.error_root(["pv", "irradiance_roof"], 24)
     assert root.any()
     assert np.allclose(root[::2], 0.8 * 5.9 * root[1::2])
     pv, sun = (
-        made.actual[k].series.means(made.clock.begin, 3600, 48) for k in ("pv", "irradiance_roof")
+        made.actual[k].series.means(made.site.clock.begin, 3600, 48)
+        for k in ("pv", "irradiance_roof")
     )
     lit = forecast["irradiance_roof"] > 0
     assert np.allclose((pv - forecast["pv"])[lit], 4.72 * (sun - forecast["irradiance_roof"])[lit])
@@ -216,8 +221,8 @@ def test_smpc_ap_keeps_both_zones_warmer_than_dmpc(emulator):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"controller.kind": "thermostat"}, "thermostat heats one zone"),
-        ({"model.source": "identify"}, "identified models have one zone"),
+        ({"controller.kind": "thermostat"}, "'thermostat' cannot control.*a house of one zone"),
+        ({"model.source": "identify"}, "needs a house with one heated zone"),
         ({"controller.self_consumption.replan_hours": 49}, "at most controller.horizon_hours"),
         ({"controller.self_consumption.replan_hours": 1.5}, "whole number"),
         ({"two_zone.comfort_min_night": {"00:00": 16, "03:00": 27}}, "around 01-01 03:00"),

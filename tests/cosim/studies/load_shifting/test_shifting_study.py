@@ -123,7 +123,7 @@ def test_a_dearer_day_moves_heat_to_the_night_in_the_users_own_house(ask):
         assert rows[side, "tariff"]["shifted_pct"] < 0  # the user's nights are the dear ones
     assert max(row["heat"] for row in found.tables["profiles"].rows) <= 4
     assert max(row["temp"] for row in found.tables["nights"].rows) == 22
-    assert "controller.horizon_hours: has no effect on the question 'night'" in found.notes
+    assert "controller.horizon_hours: it has no effect on the question 'night'" in found.notes
     assert list(figures_of(found)) == ["shifting", "profiles"]
 
 

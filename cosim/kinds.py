@@ -1,0 +1,165 @@
+"""The built-in kinds of controller and emulator, as data. Nothing else tests a kind's name."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class ControllerKind:
+    """The defaults are those of a plug-in."""
+
+    target: str
+    """The "module:name" of what is called with a `Context`."""
+    label: str = ""
+    needs: tuple[str, ...] = ()
+    """The commands, zone temperatures and forecasts that a plant must have."""
+    made_for: str = "a house of one zone, such as modelica"
+    """The plants that have them, in words."""
+    step_minutes: float = 60
+    plans: bool = True
+    """Whether it looks ahead. If not, its horizon is one step."""
+    confidence: bool = True
+    """Whether it heeds `controller.confidence`."""
+    foresight: bool = False
+    """Whether it is told the true model and the true future."""
+    scenario_tree: bool = False
+    """Whether its problem doubles with each step of the horizon."""
+    replans: bool = False
+    """Whether it heeds [controller.self_consumption], and so follows a plan for a while."""
+    ignores: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class EmulatorKind:
+    """The defaults are those of a plug-in."""
+
+    target: str
+    """The "module:name" of what makes a `Plant` of an experiment."""
+    sampled: bool = False
+    """Whether the true house is one of our envelope samples."""
+    our_house: bool = False
+    """Whether it is our house of one zone."""
+    exact: bool = False
+    """Whether a step of any length is exact, so that one coupling step serves a control step."""
+    heated: bool = True
+    outages: bool = False
+    sizable: bool = True
+    step_minutes: float | None = None
+    """In place of the controller's usual step."""
+    horizon_hours: float = 60
+    ignores: tuple[str, ...] = ()
+
+
+def _certain(target: str, label: str, needs: tuple[str, ...]) -> ControllerKind:
+    return ControllerKind(target, label, needs, confidence=False)
+
+
+def _rule(kind: ControllerKind) -> ControllerKind:
+    return replace(kind, step_minutes=15, plans=False)
+
+
+def _mpc(name: str, label: str, *, confidence: bool) -> ControllerKind:
+    target = f"controllers.mpc.receding:{name}"
+    return ControllerKind(
+        target, label, _ANY_ZONES, confidence=confidence, ignores=("two_zone.cooling",)
+    )
+
+
+def _solar(name: str, label: str) -> ControllerKind:
+    kind = _certain(f"controllers.outage.{name}", label, ("command_battery",))
+    return replace(kind, made_for="solar-home")
+
+
+_ONE_ZONE, _ANY_ZONES = ("command", "temp_air"), ("comfort_min", "command_max")
+CONTROLLERS = {
+    "thermostat": _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ONE_ZONE)),
+    "heating-curve": _rule(_certain("controllers.rules:HeatingCurve", "Heating curve", _ONE_ZONE)),
+    "pb": replace(_mpc("Dmpc", "PB", confidence=False), foresight=True),
+    "dmpc": _mpc("Dmpc", "DMPC", confidence=False),
+    "smpc-a": _mpc("SmpcA", "SMPC^a", confidence=True),
+    "smpc-ap": _mpc("SmpcAp", "SMPC^ap", confidence=True),
+    "self-consumption": ControllerKind(
+        "controllers.self_consumption.receding:SelfConsumption",
+        needs=("command_tank", "pv"),
+        made_for="two-zone or two-zone-linear",
+        confidence=False,
+        replans=True,
+        ignores=("controller.solver",),
+    ),
+    "penalty": _certain("controllers.penalty.receding:Penalty", "", _ONE_ZONE),
+    "greedy": _rule(_solar("rules:Greedy", "Greedy")),
+    "rbc": _rule(_solar("rules:Rbc", "RBC")),
+    "rbc-r": _rule(_solar("rules:RbcR", "RBC-R")),
+    "rbpsc-r": _rule(_solar("rules:RbpscR", "RBPSC-R")),
+    "cmpc": _solar("receding:Cmpc", "CMPC"),
+    "rempc": _solar("receding:Rempc", "ReMPC"),
+    "rempc-r": _solar("receding:RempcR", "ReMPC-R"),
+    "sdcmpc": replace(
+        _solar("receding:sdcmpc", "SDCMPC"),
+        needs=("outage_chance",),
+        made_for="solar-home or modelica or linear",
+    ),
+    "msp": replace(_solar("receding:Msp", "MSP"), scenario_tree=True),
+    "dp": _solar("receding:Dp", "DP"),
+    "robust": _solar("receding:Robust", "Robust MPC"),
+    "chance": replace(_solar("receding:Chance", "Chance MPC"), confidence=True),
+}
+
+_FMU_KEYS = tuple(f"emulator.{k}" for k in ("fmu", "connections", "backend", "clock_offset_days"))
+_FOREIGN_KEYS = (*_FMU_KEYS, "emulator.signals", "emulator.timeout_seconds", "emulator.boptest")
+_SAMPLED = EmulatorKind("", sampled=True, ignores=_FOREIGN_KEYS)
+_HOUSE = replace(_SAMPLED, our_house=True, outages=True)
+EMULATORS = {
+    "modelica": replace(_HOUSE, target="cosim.plants.house:on_fmus"),
+    "linear": replace(_HOUSE, target="cosim.plants.house:linear", exact=True),
+    "two-zone": replace(_SAMPLED, target="cosim.plants.two_zone.plant:on_fmus"),
+    "two-zone-linear": replace(_SAMPLED, target="cosim.plants.two_zone.plant:linear", exact=True),
+    "solar-home": EmulatorKind(
+        "cosim.plants.solar_home.plant:SolarHomePlant",
+        exact=True,
+        heated=False,
+        outages=True,
+        sizable=False,
+        step_minutes=30,
+        horizon_hours=24,
+        ignores=("building", "comfort", "forecast", "heat_pump", "model", *_FOREIGN_KEYS),
+    ),
+    "fmu": EmulatorKind(
+        "cosim.plants.fmu:FmuPlant",
+        ignores=("building", "heat_pump.backup_kw", "emulator.boptest"),
+    ),
+    "boptest": EmulatorKind(
+        "cosim.plants.boptest.plant:BoptestPlant",
+        sizable=False,
+        ignores=(
+            *("weather", "building", "household", "comfort", "price", "heat_pump"),
+            *("forecast.recorded", *_FMU_KEYS),
+        ),
+    ),
+}
+# The cases of a load-shifting study are stored under this kind, which is not offered to users.
+PLANNED_HOUSE = "cosim.shifting.replay:heated_house"
+_UNLISTED = {PLANNED_HOUSE: EmulatorKind("cosim.studies.load_shifting.planning.replay:PlanReplay")}
+_PLUG_IN = EmulatorKind("cosim.plants.plug_in:PlugInPlant")
+
+
+def controller(kind: str) -> ControllerKind:
+    """A built-in class that is named by its path has its needs, and else a plug-in's defaults."""
+    if kind in CONTROLLERS:
+        return CONTROLLERS[kind]
+    for row in CONTROLLERS.values():
+        if row.target == kind:
+            return ControllerKind(kind, "", row.needs, row.made_for, replans=row.replans)
+    return ControllerKind(kind)
+
+
+def emulator(kind: str) -> EmulatorKind:
+    return EMULATORS.get(kind) or _UNLISTED.get(kind, _PLUG_IN)
+
+
+def is_plug_in(emulator_kind: str) -> bool:
+    return emulator(emulator_kind) is _PLUG_IN
+
+
+def label_of(controller_kind: str) -> str:
+    """As tables and figures name it."""
+    return controller(controller_kind).label or controller_kind
