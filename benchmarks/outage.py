@@ -56,7 +56,8 @@ def two_steps(kind, steps):
         for step in (24, 25):
             assert controller.decide(Observation(0, seen, forecaster.at(step))).status == "optimal"
             times.append(time.process_time())
-        return np.diff(times), 0 if kind == "dp" else controller.solver(steps).programme.variables
+        solver = controller.solver(steps)
+        return np.diff(times), getattr(solver, "_highs", solver)._matrix.shape[1]
 
     return run
 

@@ -14,13 +14,13 @@ import time
 LIMIT_MB = 1000
 
 
-def through_cvxpy(self, stages, shift=0):
+def through_cvxpy(self, lp, shift=None):
     import cvxpy as cp
     import numpy as np
 
-    from controllers.self_consumption.stages import Solution
+    from controllers.lp import LpSolution
 
-    matrix, bounds = stages.programme()
+    matrix, bounds = lp.matrix(), lp.tables()
     price, least, most, low, high = (part.ravel() for part in bounds)
     x = cp.Variable(len(price), bounds=[least, most])
     equal = low == high
@@ -31,17 +31,16 @@ def through_cvxpy(self, stages, shift=0):
         matrix[below] @ x <= high[below],
     ]
     objective = cp.Problem(cp.Minimize(price @ x), constraints).solve("CLARABEL")
-    values = dict(zip(stages.names, x.value.reshape(stages.steps, -1).T, strict=True))
-    return Solution(values, objective, 0)
+    return LpSolution(tuple(lp.variables), x.value.reshape(lp.steps, -1), objective, 0)
 
 
 def measure(peer: bool) -> dict[str, float]:
     import cosim
-    from controllers.self_consumption.stages import Simplex
+    from controllers.lp import WarmHighs
     from cosim.studies.self_consumption import IDEAL
 
     if peer:
-        Simplex.solve = through_cvxpy
+        WarmHighs.solve = through_cvxpy
     settings = IDEAL | {"period.warmup_days": 0, "pv.size_kwp": 5.9, "two_zone.cooling": True}
     begun = time.process_time()
     result = cosim.run("self-consumption", settings=settings)

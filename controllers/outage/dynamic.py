@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.highs import Solution
+from controllers.lp import LpSolution, StepLp
 from controllers.outage.home import BATTERY, CURTAILED, ENERGY, IMPORT, SHED
-from controllers.outage.programme import Stages
 
 # Kinks closer than this, in kWh, are one kink reached along two paths.
 SAME_KINK = 1e-9
@@ -32,14 +31,16 @@ class Curve(NamedTuple):
         return self.first + float(self.slopes @ (reached[1:] - reached[:-1]))
 
 
-def solve(stages: Stages, hours: float, down: bool, transitions: np.ndarray) -> Solution:
-    """The least expected cost of `Home.stages`, with the first step's variables."""
-    price, low, high, net, _ = stages.bounds
+def solve(lp: StepLp, hours: float, down: bool, transitions: np.ndarray) -> LpSolution:
+    """The least expected cost of `Home.programme`, with the first step's variables."""
+    price, low, high, rows, _ = lp.tables()
+    # The first row starts from the stored energy, and the second is the net load.
+    energy, net = float(rows[0, 0]), rows[:, 1:]
     lowest, highest = low[0, ENERGY], high[0, ENERGY]
     slopes = price[:, _LEVERS] * _EFFECT / hours
     # By step, grid state and lever: its span, and its value when the battery charges the most
     spans = np.stack([high[:, _LEVERS], high[:, _LEVERS] * [0, 1, 1]], axis=1)
-    extreme = spans * (_EFFECT < 0)
+    extreme = np.where(_EFFECT < 0, spans, 0.0)
     most_charged = hours * (extreme.sum(axis=2) - net)
     cost = (extreme * price[:, None, _LEVERS]).sum(axis=2)
 
@@ -56,14 +57,14 @@ def solve(stages: Stages, hours: float, down: bool, transitions: np.ndarray) -> 
         both = [before(after[state], step, state)[0] for state in (0, 1)]
         after = _expected(both, transitions[step], lowest, highest)
 
-    energy, state = float(stages.x0[0]), int(down)
+    state = int(down)
     curve, order = before(after[state], 0, state)
     used = np.diff(np.minimum(curve.kinks, energy))[order.argsort()[: len(_LEVERS)]]
     z = np.zeros(price.shape[1])
     z[_LEVERS] = extreme[0, state] + _EFFECT * used / hours
     z[BATTERY] = (most_charged[0, state] - used.sum()) / hours
     z[ENERGY] = energy + hours * z[BATTERY]
-    return Solution(z[None], curve.at(energy), 0)
+    return LpSolution(tuple(lp.variables), z[None], curve.at(energy), 0)
 
 
 def _expected(both: list[Curve], chances: np.ndarray, lowest: float, highest: float) -> list[Curve]:

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.highs import Bounds
-from controllers.outage.programme import Stages, System
+from controllers.lp import StepLp, WarmHighs
 
 # The places in a step's variables. Resilient MPC has the critical load's slack before the energy.
 IMPORT, BATTERY, CURTAILED, SHED, ENERGY = 0, 1, 2, 3, -1
@@ -23,6 +22,12 @@ TIE_BREAK, TIE_STEPS = 1e-4, 48
 BUY_LATE = 5e-6
 # What shedding critical load costs on top, in multiples of the price of shedding.
 CRITICAL_FACTOR = 10.0
+
+
+def simplex() -> WarmHighs:
+    # Ties are broken by millionths of the tariff. At HiGHS's usual tolerance those of a small
+    # tariff would be lost, and the decisions would depend on the unit of money.
+    return WarmHighs(({"dual_feasibility_tolerance": 1e-10}, {}))
 
 
 def commands(battery: float, curtailed: float = 0.0, shed: float = 0.0) -> dict[str, float]:
@@ -47,20 +52,13 @@ class Home:
         """The stored energy at a share of the battery's usable range."""
         return self.battery_min_kwh + share * (self.battery_kwh - self.battery_min_kwh)
 
-    def system(self, *, resilient: bool = False) -> System:
-        """The rows are the balance and, if resilient, shed − slack ≤ load − critical load."""
-        b = np.zeros((1, WIDTH - 1 + resilient))
-        b[0, BATTERY] = self.step_hours
-        rows = [[1, -1, -1, 1, 0, 0], [0, 0, 0, 1, -1, 0]] if resilient else [[1, -1, -1, 1, 0]]
-        return System(np.eye(1), b, np.array(rows, float))
-
-    def stages(
+    def programme(
         self,
         energy: float,
         ahead: Mapping[str, np.ndarray],
         grid_kw: np.ndarray | float,
         floor: np.ndarray | None = None,
-    ) -> Stages:
+    ) -> StepLp:
         """From `load`, `pv` and `price` by step; with `load_critical`, the resilient problem."""
         load, pv, price = ahead["load"], ahead["pv"], ahead["price"]
         h = np.arange(len(load))
@@ -68,19 +66,22 @@ class Home:
         if not self.curtail_price:
             curtail_price = TIE_BREAK * (1 - h / max(TIE_STEPS, len(h)))
         lowest = self.battery_min_kwh if floor is None else floor
-        variables = [
-            (price + BUY_LATE * (np.abs(price).max() or 1) * h[::-1], 0, grid_kw),
-            (0, -np.inf, np.inf),
-            (curtail_price, 0, pv),
-            (self.shed_price * (1 - FALL * h), 0, load),
-            (0, lowest, self.battery_kwh),
-        ]
-        rows = [(load - pv, load - pv)]
-        if (critical := ahead.get("load_critical")) is not None:
-            variables.insert(ENERGY, (self.shed_price * (CRITICAL_FACTOR - FALL * h), 0, critical))
-            rows.append((-np.inf, load - critical))
-        bounds = Bounds.by_step(len(h), variables, rows)
-        return Stages(np.array([energy]), np.zeros((len(h), 1)), bounds)
+        critical = ahead.get("load_critical")
+        lp = StepLp(len(h), {"energy": energy})
+        buy_price = price + BUY_LATE * (np.abs(price).max() or 1) * h[::-1]
+        lp.variable("grid_import", high=grid_kw, cost=buy_price)
+        lp.variable("battery", -np.inf)
+        lp.variable("curtailed", high=pv, cost=curtail_price)
+        lp.variable("shed", high=load, cost=self.shed_price * (1 - FALL * h))
+        if critical is not None:
+            on_top = self.shed_price * (CRITICAL_FACTOR - FALL * h)
+            lp.variable("shed_critical", high=critical, cost=on_top)
+        lp.variable("energy", lowest, self.battery_kwh)
+        lp.row(0, {"energy": 1, "battery": -self.step_hours}, 0, before={"energy": -1})
+        lp.row(load - pv, {"grid_import": 1, "battery": -1, "curtailed": -1, "shed": 1}, load - pv)
+        if critical is not None:
+            lp.row(-np.inf, {"shed": 1, "shed_critical": -1}, load - critical)
+        return lp
 
     def reachable_floor(self, energy: float, reserve: float, spare_kw: np.ndarray) -> np.ndarray:
         """The reserve after each step, or what can be charged by then without shedding."""

@@ -8,24 +8,17 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Context, Controller, Decision, Observation
-from controllers.highs import Solution
+from controllers.lp import LpSolution
 from controllers.mpc.problem import SolveError
 from controllers.mpc.receding import Mpc
 from controllers.outage import dynamic, odds
-from controllers.outage.home import BATTERY, CURTAILED, ENERGY, IMPORT, SHED, Home, commands
+from controllers.outage.home import Home, commands, simplex
 from controllers.outage.house import AtRiskPlanner
-from controllers.outage.programme import Chain
-from controllers.outage.sdcmpc import Sdcmpc, on_or_off
+from controllers.outage.sdcmpc import constrain, on_or_off
 from controllers.outage.tree import Tree
 
 Ahead = Mapping[str, np.ndarray]
-_PLANNED = {
-    "grid_import": IMPORT,
-    "battery": BATTERY,
-    "curtailed": CURTAILED,
-    "shed": SHED,
-    "energy": ENERGY,
-}
+_PLANNED = ("grid_import", "battery", "curtailed", "shed", "energy")
 
 
 def whole_steps(hours: float | None, step_hours: float) -> int | None:
@@ -46,7 +39,7 @@ class Cmpc:
         self.solver = cache(self.build)
 
     def build(self, steps: int) -> Any:
-        return Chain(self.home.system(resilient="load_critical" in self.reads), steps)
+        return simplex()
 
     def counts_on(self, ahead: Ahead) -> np.ndarray:
         """Whether the plan may use the grid, by step."""
@@ -55,24 +48,25 @@ class Cmpc:
     def floor(self, energy: float, ahead: Ahead) -> np.ndarray | None:
         return None
 
-    def plan(self, energy: float, ahead: Ahead) -> Solution:
+    def plan(self, energy: float, ahead: Ahead) -> LpSolution:
         limit = self.home.grid_kw * self.counts_on(ahead)
-        stages = self.home.stages(energy, ahead, limit, self.floor(energy, ahead))
-        return self.solver(len(limit)).solve(stages)
+        lp = self.home.programme(energy, ahead, limit, self.floor(energy, ahead))
+        return self.solver(lp.steps).solve(lp)
 
     def decide(self, observation: Observation) -> Decision:
         seen, began = observation.measurements, time.perf_counter()
         steps = self._horizon_up if seen["grid_up"] else self._horizon
         ahead = {name: observation.forecast[name][:steps] for name in self.reads}
         try:
-            z, _, iterations = self.plan(seen["energy"], ahead)
+            names, z, _, iterations = self.plan(seen["energy"], ahead)
         except SolveError as error:
             return Decision(commands(seen["pv"] - seen["load"]), status=f"fallback: {error}")
         padded = np.full((self._horizon, z.shape[1]), np.nan)
         padded[: len(z)] = z
+        plan = {name: padded[:, names.index(name)] for name in _PLANNED}
         return Decision(
-            commands(*z[0, [BATTERY, CURTAILED, SHED]].tolist()),
-            {name: padded[:, place] for name, place in _PLANNED.items()},
+            commands(*(float(plan[name][0]) for name in ("battery", "curtailed", "shed"))),
+            plan,
             "optimal",
             iterations,
             solve_seconds=time.perf_counter() - began,
@@ -126,16 +120,14 @@ class Chance(_ByOdds):
 class HomeSdcmpc(_ByOdds):
     """SDCMPC with the grid's limit as its random constraint."""
 
-    def build(self, steps: int) -> Sdcmpc:
-        system = self.home.system()
-        return Sdcmpc(system, steps, [(np.eye(system.B.shape[1])[IMPORT], 2)])
-
-    def plan(self, energy: float, ahead: Ahead) -> Solution:
+    def plan(self, energy: float, ahead: Ahead) -> LpSolution:
         home, chances, price = self.home, ahead["outage_chance"], self.keys["risk_price"]
         if price is None:
             price = odds.tuned_risk_price(home.shed_price, home.failure, home.repair)
+        lp = home.programme(energy, ahead, np.inf)
         limit = on_or_off(np.full_like(chances, home.grid_kw), chances, price)
-        return self.solver(len(chances)).solve(home.stages(energy, ahead, np.inf), [limit])
+        constrain(lp, {"grid_import": 1}, limit)
+        return self.solver(lp.steps).solve(lp)
 
 
 class Msp(_ByOdds):
@@ -143,19 +135,19 @@ class Msp(_ByOdds):
 
     def build(self, steps: int) -> Tree:
         branchings = whole_steps(self.keys["robust_horizon_hours"], self.home.step_hours)
-        return Tree(self.home.system(), steps, IMPORT, branchings)
+        return Tree(steps, "grid_import", branchings)
 
-    def plan(self, energy: float, ahead: Ahead) -> Solution:
-        stages = self.home.stages(energy, ahead, self.home.grid_kw)
-        return self.solver(len(stages.drift)).solve(stages, *self.chain(ahead))
+    def plan(self, energy: float, ahead: Ahead) -> LpSolution:
+        lp = self.home.programme(energy, ahead, self.home.grid_kw)
+        return self.solver(lp.steps).solve(lp, *self.chain(ahead))
 
 
 class Dp(_ByOdds):
     """The same decisions as on the whole tree, by dynamic programming."""
 
-    def plan(self, energy: float, ahead: Ahead) -> Solution:
-        stages = self.home.stages(energy, ahead, self.home.grid_kw)
-        return dynamic.solve(stages, self.home.step_hours, *self.chain(ahead))
+    def plan(self, energy: float, ahead: Ahead) -> LpSolution:
+        lp = self.home.programme(energy, ahead, self.home.grid_kw)
+        return dynamic.solve(lp, self.home.step_hours, *self.chain(ahead))
 
 
 def sdcmpc(context: Context) -> Controller:

@@ -8,14 +8,11 @@ Each random constraint is e·u ≤ ξ, where ξ takes one of N values ξ_1 < …
 The greatest outcome that can happen is a hard bound. At step 0 that is the one observed.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from controllers.highs import Bounds, Solution
-from controllers.outage.programme import Programme, Stages, System
+from controllers.lp import Coefficients, StepLp
 
 
 class Limit(NamedTuple):
@@ -31,44 +28,11 @@ def on_or_off(capacity: np.ndarray, outage_chance: np.ndarray, price: float) -> 
     return Limit(np.c_[0 * capacity, capacity], np.c_[outage_chance, 1 - outage_chance], price)
 
 
-class Sdcmpc:
-    """`constraints` gives e, and the number of outcomes, of each random constraint."""
-
-    def __init__(
-        self, system: System, steps: int, constraints: Sequence[tuple[np.ndarray, int]]
-    ) -> None:
-        self.system, self._steps = system, np.arange(steps)
-        now, later = (
-            sparse.eye_array(steps),
-            sparse.eye_array(steps - 1, steps, k=min(1, steps - 1)),
-        )
-        hard, soft = [], []
-        for e, outcomes in constraints:
-            row = np.r_[e, np.zeros(len(system.A))]
-            hard.append(sparse.kron(now, row[None]))
-            soft.append(sparse.kron(later, np.tile(row, (outcomes - 1, 1))))
-        plain = sparse.vstack([system.matrix(self._steps - 1), *hard, *soft])
-        rows, violations = plain.shape[0], sum(part.shape[0] for part in soft)
-        places = (np.arange(rows - violations, rows), np.arange(violations))
-        relief = sparse.coo_array((-np.ones(violations), places), (rows, violations))
-        self.programme = Programme(sparse.hstack([plain, relief], "csc"))
-
-    def solve(self, stages: Stages, limits: Sequence[Limit]) -> Solution:
-        own = stages.at(self.system, self._steps)
-        hard = [np.where(k.chances > 0, k.outcomes, -np.inf).max(axis=1) for k in limits]
-        ceilings = _joined(*hard, *(k.outcomes[1:, :-1] for k in limits))
-        risk = _joined(*(k.price * k.chances[1:, :-1] for k in limits))
-        found = self.programme.solve(
-            Bounds(
-                _joined(own.price, risk),
-                _joined(own.low, np.zeros_like(risk)),
-                _joined(own.high, np.full_like(risk, np.inf)),
-                _joined(own.row_low, np.full_like(ceilings, -np.inf)),
-                _joined(own.row_high, ceilings),
-            )
-        )
-        return found._replace(z=found.z[: own.price.size].reshape(own.price.shape))
-
-
-def _joined(*parts: np.ndarray) -> np.ndarray:
-    return np.concatenate([[], *parts], axis=None)
+def constrain(lp: StepLp, e: Coefficients, limit: Limit) -> None:
+    """Add one random constraint, and the price of its expected violation."""
+    lp.row(-np.inf, e, np.where(limit.chances > 0, limit.outcomes, -np.inf).max(axis=1))
+    later = np.arange(lp.steps) > 0
+    for outcome, chance in zip(limit.outcomes.T[:-1], limit.chances.T[:-1], strict=True):
+        violation = f"violation{len(lp.variables)}"
+        lp.variable(violation, high=np.where(later, np.inf, 0), cost=limit.price * chance)
+        lp.row(-np.inf, {**e, violation: -1}, np.where(later, outcome, np.inf))

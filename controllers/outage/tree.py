@@ -7,8 +7,8 @@ certain.
 
 import numpy as np
 
-from controllers.highs import Solution
-from controllers.outage.programme import Programme, Stages, System
+from controllers.lp import LpSolution, StepLp
+from controllers.outage.home import simplex
 
 # The peak of one solve in benchmarks/outage.py, rounded up.
 BYTES_PER_VARIABLE = 1200
@@ -22,10 +22,10 @@ def variable_count(width: int, steps: int, branchings: int | None = None) -> int
 
 
 class Tree:
-    """The input numbered `cut` is zero at nodes where the grid is down."""
+    """The variable named `cut` is zero at nodes where the grid is down."""
 
-    def __init__(self, system: System, steps: int, cut: int, branchings: int | None = None) -> None:
-        self.system, self._cut = system, cut
+    def __init__(self, steps: int, cut: str, branchings: int | None = None) -> None:
+        self._cut, self._highs = cut, simplex()
         self._branchings = min(branchings or steps, steps - 1)
         sizes = 2 ** np.minimum(np.arange(steps), self._branchings)
         self._firsts = firsts = np.cumsum(sizes) - sizes
@@ -33,9 +33,8 @@ class Tree:
         place = np.arange(len(step)) - firsts[step]
         self._down = place % 2
         self._parents = firsts[step - 1] + np.where(step <= self._branchings, place // 2, place)
-        self.programme = Programme(system.matrix(self._parents))
 
-    def solve(self, stages: Stages, down: bool, transitions: np.ndarray) -> Solution:
+    def solve(self, lp: StepLp, down: bool, transitions: np.ndarray) -> LpSolution:
         """The least expected cost, with the expected z at each step."""
         state, chance = np.r_[int(down), self._down[1:]], np.ones(len(self._steps))
         for step in range(1, len(self._firsts)):
@@ -47,8 +46,8 @@ class Tree:
                 chance[nodes] *= np.where(state[nodes], fails, 1 - fails)
             else:
                 state[nodes] = np.where(fails % 1 == 0, fails, state[parents])
-        bounds = stages.at(self.system, self._steps)
-        bounds.high[state == 1, self._cut] = 0
-        found = self.programme.solve(bounds._replace(price=chance[:, None] * bounds.price))
-        weighted = chance[:, None] * found.z.reshape(len(chance), -1)
-        return found._replace(z=np.add.reduceat(weighted, self._firsts))
+        tree = lp.branched(self._steps, self._parents, chance)
+        cost, low, high = tree.variables[self._cut]
+        tree.variable(self._cut, low, np.where(state == 1, 0, high), cost)
+        found = self._highs.solve(tree)
+        return found._replace(z=np.add.reduceat(chance[:, None] * found.z, self._firsts))

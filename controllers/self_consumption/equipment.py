@@ -1,7 +1,7 @@
 """The heat pump, backup heater and tank of Uytterhoeven (2022), chapter 8. Units: °C, kW, kWh."""
 
 import math
-from dataclasses import InitVar, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -34,10 +34,7 @@ class Equipment:
     tank_loss_kw_per_k: float
     cooling: float
     """1 if the heat pump may cool, else 0."""
-    heating_map: InitVar[HeatPumpMap] = ALTHERMA
-
-    def __post_init__(self, heating_map: HeatPumpMap) -> None:
-        vars(self).update(heating_map=heating_map)
+    heating_map: HeatPumpMap = ALTHERMA
 
     def ratings(self) -> dict[str, float]:
         """All but the map."""
@@ -46,7 +43,7 @@ class Equipment:
     @cached_property
     def _duties(self) -> tuple[tuple[HeatPumpMap, float], ...]:
         """The map and the supply temperature of heating, cooling and hot water."""
-        heating = sized(vars(self)["heating_map"], self.size_kw, SUPPLY_FLOOR)
+        heating = sized(self.heating_map, self.size_kw, SUPPLY_FLOOR)
         cooling = ScaledMap(ALTHERMA_COOLING, sized(ALTHERMA, self.size_kw, SUPPLY_FLOOR).scale)
         return (heating, SUPPLY_FLOOR), (cooling, SUPPLY_COOLING), (heating, SUPPLY_TANK)
 

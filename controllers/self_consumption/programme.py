@@ -12,29 +12,41 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cdf2rdf
 
+from controllers.lp import LpSolution, StepLp, WarmHighs
 from controllers.models.state_space import Model
 from controllers.self_consumption import equipment as e
 from controllers.self_consumption.equipment import Equipment
-from controllers.self_consumption.stages import Solution, Stages
 
 # Prices in multiples of the dearest kWh: of a K·h outside the bounds, and of any kWh that is used.
 SLACK_FACTOR = 1000.0
 TIE_BREAK = {"least": 1e-4, "most": -1e-4}
 # Less than this, in kW, is rounding and no draw.
 SMALLEST_DRAW = 1e-9
+# The rows are in kelvins and kW, and scaling them anew makes the simplex slow and unsteady.
+# Devex pricing spares the exact edge weights of a given basis.
+_SIMPLEX: dict[str, Any] = {
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+
+
+def simplex() -> WarmHighs:
+    """A basis that runs a fast state backwards in time can be singular, so it tries thrice."""
+    return WarmHighs((_SIMPLEX, _SIMPLEX | {"presolve": "off"}, {"solver": "ipm"}))
 
 
 @dataclass(frozen=True)
-class Programme:
+class LeastImport:
     """`settings` is the [controller] table. Each input of the model is the heat into one floor."""
 
     model: Model
     equipment: Equipment
     settings: Mapping[str, Any]
 
-    def stages(
+    def lp(
         self, forecast: Mapping[str, np.ndarray], start: tuple[np.ndarray, float] | None
-    ) -> Stages:
+    ) -> StepLp:
         """From the house's state and the tank's temperature; or, without them, periodic."""
         first = None
         if start:
@@ -42,7 +54,7 @@ class Programme:
             first = {f"mode{i}": value for i, value in enumerate(modes)}
             first["tank"] = min(temp_tank, e.SUPPLY_TANK)
             first["boost"] = min(temp_tank, e.TEMP_HOTTEST) - first["tank"]
-        lp = Stages(len(forecast["price"]), first)
+        lp = StepLp(len(forecast["price"]), first)
         # The objective is in hours' worth of the dearest kW.
         dearest = np.abs(forecast["price"]).max() or 1.0
         given, price = self.settings["slack_price"], forecast["price"] / dearest
@@ -53,7 +65,7 @@ class Programme:
         return lp
 
     def _supply(
-        self, lp: Stages, forecast: Mapping[str, np.ndarray], price: np.ndarray, feed_in: np.ndarray
+        self, lp: StepLp, forecast: Mapping[str, np.ndarray], price: np.ndarray, feed_in: np.ndarray
     ) -> None:
         """Every kWh used forgoes the feed-in price, and one from the grid costs the rest too."""
         equipment, outdoor = self.equipment, forecast["temp_outdoor"]
@@ -67,8 +79,9 @@ class Programme:
         for (name, per_heat), most in zip(pump.items(), limit.T, strict=True):
             lp.variable(name, high=most / per_heat, cost=used * per_heat)
         backup = dict.fromkeys(("backup_floors", "backup_tank", "backup_boost"), 1.0)
-        for name, allowed in zip(backup, np.broadcast_arrays(heats, 1, 1), strict=True):
-            lp.variable(name, high=equipment.backup_kw * allowed, cost=used)
+        lp.variable("backup_floors", high=np.where(heats, equipment.backup_kw, 0), cost=used)
+        lp.variable("backup_tank", high=equipment.backup_kw, cost=used)
+        lp.variable("backup_boost", high=equipment.backup_kw, cost=used)
         for name in self.model.inputs:
             lp.variable(name, np.where(cools, -np.inf, 0), np.where(heats, np.inf, 0))
         lp.variable("grid", cost=price - feed_in)
@@ -84,7 +97,7 @@ class Programme:
         """D and V with A·V = V·D. In these coordinates the dynamics are sparse."""
         return cdf2rdf(*np.linalg.eig(self.model.A))
 
-    def _house(self, lp: Stages, forecast: Mapping[str, np.ndarray], slack_price: float) -> None:
+    def _house(self, lp: StepLp, forecast: Mapping[str, np.ndarray], slack_price: float) -> None:
         model, (decay, shapes) = self.model, self._modes
         modes = [f"mode{i}" for i in range(len(decay))]
         gains = np.linalg.solve(shapes, model.B)
@@ -101,12 +114,12 @@ class Programme:
             air = dict(zip(modes, seen, strict=True)) | slacks
             lp.row(forecast["comfort_min"][:, zone], air, forecast["comfort_max"][:, zone])
 
-    def _tank(self, lp: Stages, draw: np.ndarray, slack_price: float) -> None:
+    def _tank(self, lp: StepLp, draw: np.ndarray, slack_price: float) -> None:
         kept, rise = self.equipment.tank_step(self.model.step_hours)
         drawn = draw > SMALLEST_DRAW
         lp.variable("tank", -np.inf, e.SUPPLY_TANK)
         lp.variable("boost", high=e.TEMP_HOTTEST - e.SUPPLY_TANK)
-        lp.variable("draw_boost", high=draw * drawn)
+        lp.variable("draw_boost", high=np.where(drawn, draw, 0))
         lp.variable("lukewarm", cost=slack_price)
         forcing = (1 - kept) * e.TEMP_ROOM - rise * draw
         heats = dict.fromkeys(("hot_water", "backup_tank", "draw_boost"), -rise)
@@ -116,7 +129,7 @@ class Programme:
         least = np.where(drawn | np.roll(drawn, -1), e.TEMP_USE, e.TEMP_COLD)
         lp.row(least, {"tank": 1, "boost": 1, "lukewarm": 1}, np.inf)
 
-    def commands(self, solution: Solution) -> dict[str, np.ndarray]:
+    def commands(self, solution: LpSolution) -> dict[str, np.ndarray]:
         values = solution.values
         return {name: values[name] for name in self.model.inputs} | {
             "command_backup": values["backup_floors"],
@@ -124,7 +137,7 @@ class Programme:
             "command_tank_backup": values["backup_tank"] + values["backup_boost"],
         }
 
-    def temperatures(self, solution: Solution) -> dict[str, np.ndarray]:
+    def temperatures(self, solution: LpSolution) -> dict[str, np.ndarray]:
         """The house's states and the tank, at the end of each step."""
         values, names = solution.values, self.model.states
         states = self._modes[1] @ [values[f"mode{i}"] for i in range(len(names))]

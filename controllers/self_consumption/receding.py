@@ -12,8 +12,7 @@ from controllers.estimation.estimator import Belief, KalmanEstimator
 from controllers.models.heat_pump import ALTHERMA
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.equipment import Equipment
-from controllers.self_consumption.programme import Programme
-from controllers.self_consumption.stages import Simplex
+from controllers.self_consumption.programme import LeastImport, simplex
 
 
 def replan_steps(settings: Mapping[str, Any], step_hours: float) -> float:
@@ -27,8 +26,8 @@ class SelfConsumption:
     def __init__(self, context: Context) -> None:
         model = context.model()
         ratings: dict[str, Any] = {**context.ratings, "heating_map": context.heat_pump or ALTHERMA}
-        self._programme = Programme(model, Equipment(**ratings), context.settings)
-        self._estimator, self._simplex = KalmanEstimator(model), Simplex()
+        self._programme = LeastImport(model, Equipment(**ratings), context.settings)
+        self._estimator, self._simplex = KalmanEstimator(model), simplex()
         self._every = round(replan_steps(context.settings, context.step_hours))
         self._belief: Belief | None = None
         self._plan: list[dict[str, float]] = []
@@ -49,7 +48,7 @@ class SelfConsumption:
         if model is not self._programme.model:
             self._programme = replace(self._programme, model=model)
         programme = self._programme
-        lp = programme.stages(observation.forecast, (state, observation.measurements["temp_tank"]))
+        lp = programme.lp(observation.forecast, (state, observation.measurements["temp_tank"]))
         built = perf_counter()
         try:
             # The best guess of a basis is the last one at the same time of day.

@@ -14,8 +14,7 @@ from controllers.models.heat_pump import ALTHERMA, HeatPumpMap, sized
 from controllers.models.state_space import Model, discretise
 from controllers.self_consumption import equipment as e
 from controllers.self_consumption.equipment import Equipment
-from controllers.self_consumption.programme import Programme
-from controllers.self_consumption.stages import Simplex
+from controllers.self_consumption.programme import LeastImport, simplex
 from cosim.clock import Clock, stamp_of
 from cosim.dwellings import storeys
 from cosim.dwellings.population import model_among
@@ -77,7 +76,8 @@ class TwoZonePlant:
             reheat = tank * (e.TEMP_USE - e.TEMP_COLD) / REHEAT_HOURS
             backup = max(self.sample.reference_demand, reheat)
         loss = experiment.hot_water.loss_w_per_k / 1e3
-        return Equipment(self.size_kw, backup, tank, loss, float(experiment.two_zone.cooling))
+        cooling = float(experiment.two_zone.cooling)
+        return Equipment(self.size_kw, backup, tank, loss, cooling, self.true_pump)
 
     @cached_property
     def layout(self) -> Layout:
@@ -206,8 +206,8 @@ class TwoZonePlant:
         ).at(0)
         model, temp_start = self.model(1.0, true=True), experiment.building.temp_start
         if temp_start is None:
-            programme = Programme(model, self.equipment, experiment.two_zone_start)
-            cycle = programme.temperatures(Simplex().solve(programme.stages(week, None)))
+            programme = LeastImport(model, self.equipment, experiment.two_zone_start)
+            cycle = programme.temperatures(simplex().solve(programme.lp(week, None)))
         else:
             steady = model.steady(np.full(2, temp_start), model.expected(week).mean(axis=0))[0]
             cycle = dict(zip(model.states, steady[:, None], strict=True))

@@ -6,15 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from controllers.highs import Bounds
+from controllers.lp import StepLp
 from controllers.mpc.problem import SolveError
 from controllers.outage import dynamic, odds, tree
-from controllers.outage.home import BATTERY, CURTAILED, ENERGY, IMPORT, SHED, WIDTH, Home
-from controllers.outage.programme import Chain, Stages, System
-from controllers.outage.sdcmpc import Limit, Sdcmpc, on_or_off
+from controllers.outage.home import BATTERY, CURTAILED, ENERGY, IMPORT, SHED, WIDTH, Home, simplex
+from controllers.outage.sdcmpc import Limit, constrain, on_or_off
 from controllers.outage.tree import Tree
 
-GRID = (np.eye(4)[IMPORT], 2)
+GRID = "grid_import"
 seeds = st.integers(0, 2**32)
 
 
@@ -31,28 +30,26 @@ def random_home(seed, steps):
     }
     down = bool(rng.integers(2))
     chances = odds.outage_chances(down, home.failure, home.repair, steps)
-    stages = home.stages(home.level(rng.choice([0, 0.37, 1])), ahead, home.grid_kw)
-    return home, stages, down, odds.transitions(chances, home.failure, home.repair)
+    lp = home.programme(home.level(rng.choice([0, 0.37, 1])), ahead, home.grid_kw)
+    return home, lp, down, odds.transitions(chances, home.failure, home.repair)
 
 
 @settings(max_examples=80)
 @given(seeds, st.integers(1, 7))
 def test_the_tree_and_the_dynamic_programme_agree(seed, steps):
-    home, stages, down, transitions = random_home(seed, steps)
-    solver = Tree(home.system(), steps, IMPORT)
-    exact = dynamic.solve(stages, 0.5, down, transitions)
-    assert solver.solve(stages, down, transitions).objective == pytest.approx(
-        exact.objective, abs=1e-5
-    )
+    _, lp, down, transitions = random_home(seed, steps)
+    solver = Tree(steps, GRID)
+    exact = dynamic.solve(lp, 0.5, down, transitions)
+    assert solver.solve(lp, down, transitions).objective == pytest.approx(exact.objective, abs=1e-5)
     # Where plans tie the first steps may differ, but the programme's must be among the best.
-    first, bounds = exact.z[0], stages.bounds
+    first, bounds = exact.z[0], lp.tables()
     assert (first >= bounds.low[0] - 1e-9).all()
     assert (first <= bounds.high[0] + 1e-9).all()
     assert not (down and first[IMPORT])
     bounds.low[0], bounds.high[0] = first - 1e-9, first + 1e-9
-    assert solver.solve(stages, down, transitions).objective == pytest.approx(
-        exact.objective, abs=1e-5
-    )
+    for i, name in enumerate(exact.names):
+        lp.variable(name, bounds.low[:, i], bounds.high[:, i], bounds.cost[:, i])
+    assert solver.solve(lp, down, transitions).objective == pytest.approx(exact.objective, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -63,7 +60,7 @@ def test_beyond_the_trees_reach_the_dynamic_programme_agrees_with_trying_everyth
     home = Home(0.5, 10, 2, 1.5, 10, 10 * (seed % 2), failure, repair, 0)
     load, pv = rng.integers(0, 6, steps), rng.integers(-6, 8, steps).clip(0)
     ahead = {"load": load / 2, "pv": pv / 2, "price": rng.uniform(-0.1, 0.4, steps)}
-    price, best = home.stages(2, ahead, 1.5).bounds.price / 2, np.zeros((2, len(levels)))
+    price, best = home.programme(2, ahead, 1.5).tables().cost / 2, np.zeros((2, len(levels)))
     for h in reversed(range(steps)):
         later = np.array([[1 - failure, failure], [repair, 1 - repair]]) @ best
         for state, limit in enumerate((3, 0)):
@@ -74,7 +71,7 @@ def test_beyond_the_trees_reach_the_dynamic_programme_agrees_with_trying_everyth
     for down, level in ((False, 0), (True, 13), (False, 32)):
         chances = odds.outage_chances(down, failure, repair, steps)
         chain = down, odds.transitions(chances, failure, repair)
-        found = dynamic.solve(home.stages(2 + level / 4, ahead, 1.5), 0.5, *chain)
+        found = dynamic.solve(home.programme(2 + level / 4, ahead, 1.5), 0.5, *chain)
         assert found.objective == pytest.approx(best[int(down), level], abs=1e-8)
 
 
@@ -84,25 +81,27 @@ def test_the_tree_hedges_as_worked_out_by_hand():
     for failure, bought, cost in ((0.005, 0, 2 * (0.995 * 0.1 + 0.005 * 10)), (0.02, 2, 0.4)):
         home = Home(0.5, 8, 0, 3, 10, 10, failure, 0.3, 0)
         transitions = odds.transitions(odds.outage_chances(False, failure, 0.3, 2), failure, 0.3)
-        found = Tree(home.system(), 2, IMPORT).solve(home.stages(0, ahead, 3), False, transitions)
+        found = Tree(2, GRID).solve(home.programme(0, ahead, 3), False, transitions)
         assert (found.z[0, IMPORT], found.objective) == pytest.approx((bought, cost), abs=1e-4)
 
 
 @settings(max_examples=15)
 @given(seeds)
 def test_with_the_outages_known_all_methods_are_classic_mpc(seed):
-    home, stages, *_ = random_home(seed, 6)
-    system, down = home.system(), np.random.default_rng(seed).integers(2, size=6).astype(float)
+    home, lp, *_ = random_home(seed, 6)
+    down = np.random.default_rng(seed).integers(2, size=6).astype(float)
     chain = down[0], odds.transitions(down, home.failure, home.repair)
     limit = on_or_off(np.full(6, float(home.grid_kw)), down, 1.0)
     found = [
-        dynamic.solve(stages, 0.5, *chain),
-        Tree(system, 6, IMPORT).solve(stages, *chain),
-        Tree(system, 6, IMPORT, branchings=2).solve(stages, *chain),
-        Sdcmpc(system, 6, [GRID]).solve(stages, [limit]),
+        dynamic.solve(lp, 0.5, *chain),
+        Tree(6, GRID).solve(lp, *chain),
+        Tree(6, GRID, branchings=2).solve(lp, *chain),
     ]
-    stages.bounds.high[:, IMPORT] *= 1 - down
-    classic = Chain(system, 6).solve(stages).objective
+    constrain(lp, {GRID: 1}, limit)
+    found.append(simplex().solve(lp))
+    known = random_home(seed, 6)[1]
+    known.variable(GRID, high=home.grid_kw * (1 - down), cost=known.variables[GRID].cost)
+    classic = simplex().solve(known).objective
     assert [each.objective for each in found] == pytest.approx([classic] * 4, abs=1e-6)
 
 
@@ -111,17 +110,19 @@ def test_after_the_robust_horizon_each_state_lasts():
     home = Home(0.5, 0, 0, 3, 10, 10, 0.25, 0.5, 0)
     ahead = {"load": np.ones(4), "pv": np.zeros(4), "price": np.full(4, 0.2)}
     transitions = odds.transitions(odds.outage_chances(False, 0.25, 0.5, 4), 0.25, 0.5)
-    found = Tree(home.system(), 4, IMPORT, 1).solve(home.stages(0, ahead, 3), False, transitions)
+    found = Tree(4, GRID, 1).solve(home.programme(0, ahead, 3), False, transitions)
     assert found.z[:, SHED] == pytest.approx([0, 0.25, 0.25, 0.25])
 
 
-def test_variable_counts_follow_the_formulas():
-    system = Home(0.5, 8, 0, 3, 10, 10, 0.01, 0.01, 0).system()
-    assert Tree(system, 15, IMPORT).programme.variables == tree.variable_count(WIDTH, 15) == 163_835
-    assert [Sdcmpc(system, h, [GRID]).programme.variables for h in (15, 48)] == [89, 287]
-    robust = 5 * (1 + 2 + 4 + 8 * 45)
-    assert Tree(system, 48, IMPORT, 3).programme.variables == robust
-    assert tree.variable_count(WIDTH, 48, 3) == robust
+@pytest.mark.parametrize(("steps", "branchings", "nodes"), [(7, None, 127), (48, 3, 7 + 8 * 45)])
+def test_the_count_of_a_trees_variables_follows_the_formula(monkeypatch, steps, branchings, nodes):
+    _, lp, *chain = random_home(0, steps)
+    sizes, branched = [], lp.branched
+    monkeypatch.setattr(lp, "branched", lambda *a: sizes.append(len(a[0])) or branched(*a))
+    Tree(steps, GRID, branchings).solve(lp, *chain)
+    assert sizes == [nodes]
+    assert tree.variable_count(WIDTH, steps, branchings) == nodes * len(lp.variables)
+    assert tree.variable_count(WIDTH, 15) == 163_835
 
 
 @settings(max_examples=25)
@@ -137,14 +138,19 @@ def test_general_sdcmpc_minimises_the_expected_cost_over_all_joint_outcomes(seed
         chances[0] = np.eye(count)[rng.integers(count)]
         outcomes = np.sort(rng.uniform(0, 3, (steps, count)))
         limits.append(Limit(outcomes, chances, rng.uniform(0, 6)))
-    variables = [(price[:, i], 0, 2) for i in range(n_u)]
-    variables += [(price[:, n_u + i], -np.inf, np.inf) for i in range(n)]
-    system = System(a, b, np.array([[1.0, 1, 1, 0, 0]]))
-    solver = Sdcmpc(system, steps, list(zip(es, counts, strict=True)))
-    found = solver.solve(Stages(x0, drift, Bounds.by_step(steps, variables, [(0, 5)])), limits)
-    assert solver.programme.variables == n + n_u + (steps - 1) * (
-        n + n_u + sum(counts) - len(counts)
-    )
+    inputs, states = ["u0", "u1", "u2"], ["x0", "x1"]
+    lp = StepLp(steps, dict(zip(states, x0, strict=True)))
+    for i, name in enumerate(inputs):
+        lp.variable(name, high=2, cost=price[:, i])
+    for i, name in enumerate(states):
+        lp.variable(name, -np.inf, cost=price[:, n_u + i])
+        now = {name: 1} | dict(zip(inputs, -b[i], strict=True))
+        lp.row(drift[:, i], now, drift[:, i], dict(zip(states, -a[i], strict=True)))
+    lp.row(0, dict.fromkeys(inputs, 1), 5)
+    for e, limit in zip(es, limits, strict=True):
+        constrain(lp, dict(zip(inputs, e, strict=True)), limit)
+    found = simplex().solve(lp)
+    assert len(found.names) == n + n_u + sum(counts) - len(counts)
 
     # With the states eliminated, each step is a problem of its own over the joint outcomes.
     weight, free, best = np.zeros(n), [x0], 0.0
@@ -173,25 +179,25 @@ def test_general_sdcmpc_minimises_the_expected_cost_over_all_joint_outcomes(seed
 @settings(max_examples=15)
 @given(seeds)
 def test_a_warm_solve_is_a_cold_one_and_keeps_the_balance(seed):
-    home, before, *_ = random_home(seed, 12)
-    stages, warm = random_home(seed + 1, 12)[1], Chain(home.system(), 12)
+    before = random_home(seed, 12)[1]
+    lp, warm = random_home(seed + 1, 12)[1], simplex()
     warm.solve(before)
-    z, objective, _ = warm.solve(stages)
-    assert objective == pytest.approx(Chain(home.system(), 12).solve(stages).objective, abs=1e-6)
+    _, z, objective, _ = warm.solve(lp)
+    assert objective == pytest.approx(simplex().solve(lp).objective, abs=1e-6)
     supplied = z[:, IMPORT] - z[:, BATTERY] - z[:, CURTAILED] + z[:, SHED]
-    assert supplied == pytest.approx(stages.bounds.row_low[:, 0])
-    assert z[:, ENERGY] == pytest.approx(stages.x0 + 0.5 * z[:, BATTERY].cumsum())
+    assert supplied == pytest.approx(lp.tables().row_low[:, 1])
+    assert z[:, ENERGY] == pytest.approx(lp.start["energy"] + 0.5 * z[:, BATTERY].cumsum())
 
 
 def test_an_impossible_plan_is_an_error_and_the_next_solve_works():
     home = Home(0.5, 8, 0, 3, 10, 10, 0.01, 0.01, 0)
     ahead = {"load": np.ones(2), "pv": np.zeros(2), "price": np.ones(2)}
-    chain = Chain(home.system(), 2)
-    chain.solve(home.stages(0, ahead, 3))
+    chain = simplex()
+    chain.solve(home.programme(0, ahead, 3))
     with pytest.raises(SolveError, match="Infeasible"):
-        chain.solve(home.stages(0, ahead, 3, floor=np.full(2, 8)))
+        chain.solve(home.programme(0, ahead, 3, floor=np.full(2, 8)))
     floor = home.reachable_floor(0, 1.6, 3 - ahead["load"])
-    z = chain.solve(home.stages(0, ahead, 3, floor)).z
+    z = chain.solve(home.programme(0, ahead, 3, floor)).z
     assert (z[:, ENERGY], z[:, SHED].sum()) == (pytest.approx([1, 1.6]), 0)
 
 

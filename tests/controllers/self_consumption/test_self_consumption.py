@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from controllers.base import Observation
+from controllers.lp import WarmHighs
 from controllers.models.heat_pump import ALTHERMA, ALTHERMA_COOLING
 from controllers.mpc.problem import SolveError
-from controllers.self_consumption.programme import Programme
+from controllers.self_consumption.programme import LeastImport, simplex
 from controllers.self_consumption.receding import SelfConsumption
-from controllers.self_consumption.stages import Simplex, Stages
 from cosim.experiment.load import load_experiment
 from cosim.loop.plant import context_of
 from cosim.modelling.sources import controller_model
@@ -94,7 +94,7 @@ TARIFF = {"price.tariff": {"07:00": 0.4, "22:00": 0.2}, "price.feed_in": 0.08}
 def test_the_optimum_is_that_of_the_literal_programme(start, periodic, settings):
     made = plant(start, **settings)
     programme, forecast = (
-        Programme(
+        LeastImport(
             controller_model(made, perfect=made.site.experiment.foresight),
             made.equipment,
             made.site.experiment.controller.model_dump(),
@@ -102,22 +102,12 @@ def test_the_optimum_is_that_of_the_literal_programme(start, periodic, settings)
         made.forecaster(perfect=False),
     )
     x0 = None if periodic else np.linspace(20, 21, 9) + 4.5 * (start == "07-10")
-    simplex = Simplex()
+    highs = simplex()
     for step in (0, 1):  # the second from the first one's basis
-        found = simplex.solve(
-            programme.stages(forecast.at(step), None if periodic else (x0, 60)), 1
-        )
+        found = highs.solve(programme.lp(forecast.at(step), None if periodic else (x0, 60)), 1)
     assert found.values["cooling"].any() == (start == "07-10")
     objective = literal(made, forecast.at(1), x0, [55, 5])
     assert found.objective == pytest.approx(objective, rel=1e-6, abs=1e-5)
-
-
-def test_an_infeasible_programme_is_an_error():
-    lp = Stages(3, {"x": 0})
-    lp.variable("x", high=2)
-    lp.row(1, {"x": 1}, 1, {"x": -1})
-    with pytest.raises(SolveError, match="Infeasible"):
-        Simplex().solve(lp)
 
 
 def test_after_a_failed_solve_the_last_plan_goes_on(monkeypatch):
@@ -130,7 +120,7 @@ def test_after_a_failed_solve_the_last_plan_goes_on(monkeypatch):
     def fail(*arguments):
         raise SolveError("stalled")
 
-    monkeypatch.setattr(Simplex, "solve", fail)
+    monkeypatch.setattr(WarmHighs, "solve", fail)
     second = controller.decide(Observation(3600, seen, forecaster.at(1)))
     assert second.status == "fallback: stalled"
     assert second.commands == {name: first.plan[name][1] for name in first.commands}

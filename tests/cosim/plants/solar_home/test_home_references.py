@@ -1,10 +1,10 @@
 """Ausgrid's customer 12 against Haessig's bench, and against an independent recomputation."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from controllers.outage.home import BATTERY, ENERGY, Home
-from controllers.outage.programme import Chain
+from controllers.outage.home import BATTERY, Home, simplex
 
 BENCH = {"period.start": "11-29", "grid.outages": [], "solar_home.start_kwh": 4}
 ENERGIES = ("grid_kwh", "bill", "shed_kwh", "curtailed_kwh")
@@ -40,9 +40,9 @@ def test_the_benchs_rule_and_its_optimum(home, ausgrid, scripted):
     # The optimum is one plan of all 30 days that ends at 4 kWh, which the emulator then follows.
     ahead = {name: rule.signals[name].to_numpy() for name in ("load", "pv", "price")}
     known = Home(0.5, 8, 0, 3, 10, 0, 0.01, 0.01, 0)
-    stages = known.stages(4, ahead, 3)
-    stages.bounds.low[-1, ENERGY] = stages.bounds.high[-1, ENERGY] = 4
-    plan = Chain(known.system(), 1440).solve(stages)
+    lp, last = known.programme(4, ahead, 3), np.arange(1440) == 1439
+    lp.variable("energy", np.where(last, 4, 0), np.where(last, 4, 8))
+    plan = simplex().solve(lp)
     best = scripted([[kw, 0, 0] for kw in plan.z[:, BATTERY].tolist()], ausgrid | BENCH).kpis
     assert best["bill"] / 30 == pytest.approx(0.353734, abs=5e-7)
     assert (best["shed_kwh"], best["stored_change_kwh"]) == pytest.approx((0, 0), abs=1e-6)
