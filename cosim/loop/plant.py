@@ -86,6 +86,14 @@ def commands_heat(layout: Layout) -> bool:
     return bool(commands) and all(c.kind == "heat" and c.unit == "kW" for c in commands)
 
 
+def require_rooms(plant: Plant, task: str) -> None:
+    if not plant.layout.room_commands:
+        raise InputError(
+            f"emulator.kind: {task} needs a room with a command that heats or cools it, which "
+            f'{plant.site.experiment.emulator.kind!r} lacks. Choose another, such as "modelica".'
+        )
+
+
 def require_one_zone(plant: Plant, task: str) -> None:
     if len(plant.layout.rooms) != 1:
         raise InputError(

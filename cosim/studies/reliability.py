@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cosim import plants
-from cosim.loop.plant import require_one_zone
+from cosim.loop.plant import require_rooms
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import Strategy, spread_houses, strategies
@@ -30,7 +30,7 @@ def interval(shares: np.ndarray, seed: int = 0) -> tuple[float, float]:
 
 def reliability(sweep: Sweep) -> Findings:
     experiment, table = sweep.experiment, sweep.experiment.reliability
-    require_one_zone(plants.make(experiment), "counting violations")
+    require_rooms(plants.make(experiment), "counting violations")
     chosen = strategies(table.controllers, table.confidences)
     houses = spread_houses(experiment, table.houses)
     require_sane(len(chosen) * (len(houses) * table.draws + table.reference_draws))

@@ -15,7 +15,7 @@ from cosim.clock import stamp_of
 from cosim.dwellings.sampled import OVERSIZING
 from cosim.errors import InputError, RunError
 from cosim.kinds import label_of
-from cosim.loop.plant import Sampled, require_one_zone
+from cosim.loop.plant import Sampled, require_rooms
 from cosim.modelling import excite
 from cosim.studies import design_days, size_search
 from cosim.studies.compare import BASELINE
@@ -46,7 +46,7 @@ class Sizing:
                 'kind = "fmu", to vary a parameter of it.'
             )
         plant = plants.make(self.experiment)
-        require_one_zone(plant, "sizing a heat pump")
+        require_rooms(plant, "sizing a heat pump")
         weather, _ = plant.site.weather_file if self.experiment.weather.file else plant.site.weather
         outdoors = weather.temp_air
         self.design = design_days.coldest(outdoors, table.design_days, warmup)
@@ -59,6 +59,12 @@ class Sizing:
         if kind.exact:
             self.warnings.append(
                 "The linear plant has no part-load losses, so size hardly changes its electricity."
+            )
+        if self.experiment.heat_pump.backup_kw is None and plant.facts().get("backup_kw"):
+            self.warnings.append(
+                "This house's backup heater makes up what a heat pump lacks of the nominal demand, "
+                "so smaller sizes differ in cost and hardly in comfort. Set heat_pump.backup_kw to "
+                "size with a given heater, or with none."
             )
         self.rules: dict[str, float] = {}
         if isinstance(plant, Sampled):
