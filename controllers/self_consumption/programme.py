@@ -138,8 +138,9 @@ class LeastImport:
         }
 
     def temperatures(self, solution: LpSolution) -> dict[str, np.ndarray]:
-        """The house's states and the tank, at the end of each step."""
+        """The house's states, its outputs and the tank, at the end of each step."""
         values, names = solution.values, self.model.states
         states = self._modes[1] @ [values[f"mode{i}"] for i in range(len(names))]
         tank = values["tank"] + values["boost"]
-        return dict(zip(names, states, strict=True)) | {"temp_tank": tank}
+        outputs = dict(zip(self.model.outputs, self.model.C @ states, strict=True))
+        return outputs | dict(zip(names, states, strict=True)) | {"temp_tank": tank}

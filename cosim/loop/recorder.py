@@ -13,6 +13,7 @@ from controllers.base import Decision
 from cosim.errors import InputError
 from cosim.loop.feed import block_from
 from cosim.loop.plant import Plant
+from cosim.results import layout
 from cosim.results.kpis import solver_summary
 from cosim.results.result import read_arrays
 from cosim.results.store import Block, Column, Writer
@@ -42,6 +43,7 @@ class Recorder:
             "seed": experiment.seed,
             "fmu_sha256": emulator.fingerprints(),
             "facts": plant.facts(),
+            "layout": layout.stored(plant.layout),
             "notes": plant.site.notes,
         }
         self._writer = Writer(path, attributes, plans=experiment.output.plans)

@@ -1,9 +1,12 @@
 """How one run is shown."""
 
+import itertools
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controllers.base import Layout
 from cosim.clock import stamp_of
 from cosim.formatting import flatten
 from cosim.inputs.series import DAY, runs
@@ -15,17 +18,10 @@ from cosim.studies.findings import Findings, Table
 
 # A longer run is drawn as means over several steps.
 MOST_POINTS = 6000
-_PANELS = {
-    "Indoors [°C]": {
-        "temp_air": ("air", style.BLUE),
-        "comfort_min": ("comfort bounds", style.GREY),
-        "comfort_max": ("", style.GREY),
-    },
-    "Night zone [°C]": {
-        "temp_air_night": ("air", style.BLUE),
-        "comfort_min_night": ("lower bound", style.GREY),
-    },
-    "Tank [°C]": {"temp_tank": ("mean", style.RED)},
+_COLOURS = (style.RED, style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)
+# For each panel's label, the legend and the colour of each signal
+Panels = dict[str, dict[str, tuple[str, str]]]
+_PANELS: Panels = {
     "Power [kW]": {
         "heat": ("heat", style.RED),
         "power_electric": ("electricity", style.GREEN),
@@ -46,32 +42,54 @@ _PANELS = {
 }
 
 
+def _panels_of(layout: Layout) -> Panels:
+    """One for each zone, and one for each unit of command. A lone heater's is the power's."""
+    panels: Panels = {}
+    for zone in layout.zones:
+        alone = zone.comfort and len(layout.rooms) == 1
+        label = "Indoors" if alone else style.literal(zone.name.capitalize())
+        panels[f"{label} [°C]"] = {
+            zone.temp: ("air", style.BLUE) if zone.comfort else ("mean", style.RED),
+            zone.low: ("comfort bounds" if zone.comfort else "bounds", style.GREY),
+            zone.high: ("", style.GREY),
+        }
+    commands = layout.room_commands
+    for command, colour in zip(commands, itertools.cycle(_COLOURS)):
+        if len(commands) > 1 or not command.delivered:
+            unit = style.literal(command.unit.replace("degC", "°C"))
+            name = command.delivered or command.name
+            label = "Heat" if command.kind == "heat" else "Command"
+            panels.setdefault(f"{label} [{unit}]", {})[name] = style.literal(name), colour
+    return panels
+
+
 def run_figure(result: Result) -> Figure:
     signals = result.signals if len(result.signals) else result.warmup
     group = np.arange(len(signals)) // max(1, -(-len(signals) // MOST_POINTS))
     signals = signals.reset_index().groupby(group).mean()
     start = signals["time"].min() if len(signals) else 0.0
     days = (signals["time"] - start) / DAY
-    shown = {label: lines for label, lines in _PANELS.items() if lines.keys() & set(signals)}
+    panels = _panels_of(result.layout) | _PANELS
+    shown = {label: lines for label, lines in panels.items() if lines.keys() & set(signals)}
+    instants = {"energy", *(zone.temp for zone in result.layout.zones)}
     figure, axes = style.panels(
         max(len(shown), 1), 1, (10, max(7.5, 1.5 * len(shown))), sharex=True
     )
     for axis, (label, lines) in zip(axes, shown.items(), strict=False):
         for name, (legend, colour) in lines.items():
             if name in signals:
-                held = "default" if name.startswith(("temp", "energy")) else "steps-post"
+                held = "default" if name in instants or name.startswith("temp") else "steps-post"
                 axis.plot(days, signals[name], color=colour, label=legend, drawstyle=held, lw=1.1)
         if "grid_up" in signals:
             _shade_outages(axis, days.to_numpy(), signals["grid_up"].to_numpy() < 0.5)
         axis.set_ylabel(label)
         axis.margins(x=0)
         axis.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False)
-    axes[-1].set_xlabel(
-        f"Days from {stamp_of(start)}" + "; outages are shaded" * ("grid_up" in signals)
-    )
+    shaded = "; outages are shaded" if "grid_up" in signals else ""
+    axes[-1].set_xlabel(f"Days from {stamp_of(start)}{shaded}")
     experiment = result.experiment
     title = f"{experiment['name']}: {label_of(experiment['controller']['kind'])}"
-    figure.suptitle(style.literal(title + " (partial)" * (result.status != "complete")))
+    figure.suptitle(style.literal(title if result.status == "complete" else f"{title} (partial)"))
     return figure
 
 
@@ -107,7 +125,7 @@ def run_findings(result: Result) -> Findings:
     pair = {"name": "Name", "value": "Value"}
     scores = [{"name": label, "value": kpis[key]} for key, label in LABELS.items() if key in kpis]
     facts = [{"name": key, "value": value} for key, value in flatten(result.facts).items()]
-    partial = [f"This run is partial. {result.message}"] * (result.status != "complete")
+    partial = [] if result.status == "complete" else [f"This run is partial. {result.message}"]
     tables = {
         "kpis": Table("KPIs", pair, scores),
         "facts": Table("What the settings came to", pair, facts),

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.results import layout
 from cosim.results.store import FORMAT_VERSION
 
-_TABLES = ("experiment", "kpis", "solver", "facts", "notes", "versions", "fmu_sha256")
+_TABLES = ("experiment", "kpis", "solver", "facts", "layout", "notes", "versions", "fmu_sha256")
 
 
 @contextmanager
@@ -76,6 +77,7 @@ class Result:
         solver: The number of solves and fallbacks, and the median time, warm-up included.
         experiment: Every key of the experiment, defaults included.
         facts: What the experiment came to, such as the heat pump's size.
+        layout: The plant's zones and commands, as a controller's `Context` has them.
         notes: What was assumed or filled in on the way. `versions` are those of the packages.
         status: "complete", or "partial" with the reason in `message`.
         path: The HDF5 file, if there is one.
@@ -94,6 +96,11 @@ class Result:
         self.solver: dict[str, float] = attributes.get("solver", {})
         self.experiment: dict[str, Any] = attributes["experiment"]
         self.facts: dict[str, Any] = attributes["facts"]
+        self.layout = (
+            layout.restored(attributes["layout"])
+            if "layout" in attributes
+            else layout.of_release_1(self.units)
+        )
         self.notes: list[str] = attributes["notes"]
         self.versions: dict[str, str] = attributes["versions"]
         self.status: str = attributes["status"]
