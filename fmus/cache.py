@@ -7,7 +7,8 @@ import os
 import platform
 import re
 import sys
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import platformdirs
@@ -30,13 +31,22 @@ _SEAL_LENGTH = 64
 log = logging.getLogger("fmus")
 
 
-def build(source: str | Path, model: str, out: str | Path | None = None) -> Path:
+def build(
+    source: str | Path,
+    model: str,
+    out: str | Path | None = None,
+    *,
+    compiler: str = "cosim",
+    libraries: Sequence[str | Path] = (),
+) -> Path:
     """Export a Modelica model as an FMI 2.0 FMU, or find it in the cache.
 
     Args:
         source: A .mo file, a package folder or its package.mo. It may use `BuildingCosim`.
         model: The model's full name, such as "MyPackage.House".
         out: Where to write the FMU. Without it, the file in the cache is returned.
+        compiler: "cosim", or "openmodelica" for a model with events or with libraries.
+        libraries: For OpenModelica, the folders of libraries such as Modelica or Buildings.
 
     Raises:
         BuildError: The model cannot be exported, or the FMU cannot be written.
@@ -45,9 +55,13 @@ def build(source: str | Path, model: str, out: str | Path | None = None) -> Path
         raise BuildError(f"{model!r} is not a model name. Write it as in MyPackage.House.")
     files = collect(Path(source))
     target = None if out is None else _checked_target(Path(out))
-    key = _key(files, model)
+    key, export, is_current = _recipe(files, model, compiler, [Path(p) for p in libraries])
     entry = folder() / f"{model}-{key[:20]}.fmu"
-    content = _read_entry(entry, key) or _build_entry(entry, key, files, model)
+    content = _read_entry(entry, key)
+    if content and not is_current(content):
+        entry.unlink(missing_ok=True)
+        content = None
+    content = content or _build_entry(entry, key, export, model)
     if target is None:
         return entry
     try:
@@ -80,8 +94,33 @@ def folder() -> Path:
     return Path(os.path.abspath(os.path.expanduser(base))) / "fmus"
 
 
-def _key(files: list[SourceFile], model: str) -> str:
-    parts = [model, _exporter_key(), *(part for f in files for part in (f.name, f.text))]
+def _recipe(
+    files: list[SourceFile], model: str, compiler: str, given: list[Path]
+) -> tuple[str, Callable[[], bytes], Callable[[bytes], bool]]:
+    """The FMU's key in the cache, how it is made, and whether one that was made still holds."""
+    if compiler == "openmodelica":
+        from fmus import libraries, openmodelica
+
+        try:
+            found = libraries.resolve(files, given)
+            # The place counts too, as the files that the model reads lie relative to it.
+            places = [str(path) for path in (files[0].path, *found)]
+            key = _key(files, model, openmodelica.version(), libraries.digest(found), *places)
+        except OSError as error:
+            raise BuildError(f"Cannot read {error.filename}: {error.strerror}.") from error
+        export = partial(openmodelica.export, files, found, model)
+        return key, export, openmodelica.holds_current_files
+    if compiler != "cosim":
+        raise BuildError(f"There is no compiler {compiler!r}. Choose cosim or openmodelica.")
+    if given:
+        raise BuildError("Only OpenModelica reads libraries. Add --compiler openmodelica.")
+    from fmus.export import export as own
+
+    return _key(files, model), partial(own, files, model), lambda content: True
+
+
+def _key(files: list[SourceFile], model: str, *more: str) -> str:
+    parts = [model, _exporter_key(), *more, *(part for f in files for part in (f.name, f.text))]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
@@ -130,10 +169,8 @@ def _read_entry(entry: Path, key: str) -> bytes | None:
     return content if content[-_SEAL_LENGTH:] == _seal(content[:-_SEAL_LENGTH], key) else None
 
 
-def _build_entry(entry: Path, key: str, files: list[SourceFile], model: str) -> bytes:
+def _build_entry(entry: Path, key: str, export: Callable[[], bytes], model: str) -> bytes:
     from filelock import FileLock
-
-    from fmus.export import export
 
     try:
         locks = entry.parent / "locks"
@@ -144,7 +181,7 @@ def _build_entry(entry: Path, key: str, files: list[SourceFile], model: str) -> 
             if entry.exists():
                 log.warning("The cached FMU %s is damaged and will be rebuilt.", entry)
             log.info("Building %s ...", model)
-            content = _sealed(export(files, model), key)
+            content = _sealed(export(), key)
             # The lock allows a fixed name, so what a killed process left is written over.
             _write_atomically(entry, content, f"{entry.stem}.part")
             return content
@@ -157,9 +194,9 @@ def _build_entry(entry: Path, key: str, files: list[SourceFile], model: str) -> 
 
 def _write_atomically(path: Path, content: bytes, partial_name: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(partial_name)
+    unfinished = path.with_name(partial_name)
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        unfinished.write_bytes(content)
+        unfinished.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)

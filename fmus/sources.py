@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,7 +99,13 @@ def _code(text: str) -> str:
     return re.sub(f"{COMMENT}|{STRING}|{QUOTED_NAME}", " ", text, flags=re.DOTALL)
 
 
-def _undefined_names(files: list[SourceFile]) -> set[str]:
+def used_packages(files: Sequence[SourceFile]) -> set[str]:
+    """The undefined names that the files look into, as in `X.y`."""
+    dotted = {name for file in files for name in re.findall(r"(?<![\w])(\w+)\.", _code(file.text))}
+    return _undefined_names(files) & dotted
+
+
+def _undefined_names(files: Sequence[SourceFile]) -> set[str]:
     """Names used as a class (`X.y`, `X x`, `X(`, `extends X`) that no file defines."""
     used: set[str] = set()
     defined: set[str] = set()

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,20 @@ def probe():
     import fmus
 
     return lambda name: fmus.build(MODELS / "Probes.mo", f"Probes.{name}")
+
+
+@pytest.fixture(scope="session")
+def omc():
+    if not shutil.which("omc"):
+        pytest.skip("OpenModelica is not installed; conda-forge has it")
+
+
+@pytest.fixture(scope="session")
+def two_rooms(omc):
+    """models/TwoRooms.mo, as OpenModelica exports it."""
+    import fmus
+
+    return fmus.build(MODELS / "TwoRooms.mo", "TwoRooms", compiler="openmodelica")
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,15 @@ def build(
         str, typer.Argument(metavar="MODEL", help="The model's full name, such as Package.House.")
     ],
     out: Annotated[Path | None, out_option("The FMU to write. Default: MODEL.fmu.")] = None,
+    compiler: Annotated[
+        str, typer.Option(metavar="NAME", help="cosim, or openmodelica for events and libraries.")
+    ] = "cosim",
+    library: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="PATH", help="A Modelica library's folder, for OpenModelica; repeatable."
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Export a Modelica model as an FMI 2.0 FMU, for Co-Simulation and Model Exchange."""
@@ -25,9 +34,8 @@ def build(
 
         name = f"{common.file_name(model.rpartition('.')[2])}.fmu"
         try:
-            path = fmus.build(
-                source, model, (out or Path()) / name if out is None or out.is_dir() else out
-            )
+            target = (out or Path()) / name if out is None or out.is_dir() else out
+            path = fmus.build(source, model, target, compiler=compiler, libraries=library or ())
         except fmus.BuildError as error:
             raise InputError(str(error)) from None
         answer.data, answer.lines = {"path": path}, [f"Wrote {path}"]

@@ -7,6 +7,7 @@ import uuid
 import zipfile
 from pathlib import Path
 
+from fmus import licence
 from fmus.export.causalise import System
 from fmus.export.codegen import generate
 from fmus.export.compiler import binary_path, compile_library
@@ -46,6 +47,7 @@ def pack(system: System, files: list[SourceFile]) -> bytes:
     members = {
         "modelDescription.xml": describe(model, code, identifier, guid, list(_OPTIMISATION)),
         binary_path(identifier): compile_library(sources | _fmi_headers(), _OPTIMISATION),
+        licence.PLACE: licence.text(),
         **{f"sources/{name}": text.encode() for name, text in sources.items()},
         **{f"documentation/modelica/{file.name}": file.text.encode() for file in files},
     }

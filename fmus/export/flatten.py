@@ -153,11 +153,9 @@ def _explain(program: Program, name: str, message: str) -> str:
     for sign, meaning in _HINTS.items():
         if re.search(sign, message):
             return f"{meaning} (rumoca: {message[:200]})"
-    if missing := re.match(r"unresolved [\w ]+: '(.+?)'", message):
-        if use := program.find(missing[1]):
-            message = f"{use}: {message}"
-        if missing[1].startswith("Modelica."):
-            message += ". The Modelica Standard Library is not included"
+    missing = re.match(r"unresolved [\w ]+: '(.+?)'", message)
+    if missing and (use := program.find(missing[1])):
+        message = f"{use}: {message}"
     return f"{message}."
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -133,6 +134,8 @@ def test_package_folder_that_uses_the_library(tmp_path, instantiate):
     assert instantiate(path).start()["y"] == 2
     with zipfile.ZipFile(path) as archive:
         assert "documentation/modelica/BuildingCosim/package.mo" in archive.namelist()
+        licence = (Path(__file__).parents[2] / "LICENSE").read_bytes()
+        assert archive.read("documentation/licenses/license.txt").endswith(licence)
     with pytest.raises(fmus.BuildError, match=r"The models are: P\.Sub\.M\.$"):
         fmus.build(tmp_path / "P", "M")
     write(tmp_path, {"P/Sub/M.mo": "within P.Sub;\nmodel M\nBoolean b = time > 1;\nend M;"})

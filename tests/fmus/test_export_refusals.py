@@ -38,7 +38,7 @@ REFUSALS = [
     ("Real x, y; equation x = 1;", "unbalanced: 1 equations for 2 unknowns"),
     (f"{STATE} Real y(start=1); equation der(x) + der(y) = 1; x = y;", "high-index"),
     (f"{STATE} Real y; equation der(x) = y; x = sin(time);", "high-index"),
-    ("\n\nReal y = Modelica.Constants.pi;", "M.mo:3: unresolved"),
+    ("\n\nReal y = Modelica.Constants.pi;", "M.mo:3: it needs the library Modelica, and"),
     ("\nReal x\n\nequation x = 1;", "M.mo:2: syntax error"),
     ("partial model M end M;", "not a complete model"),
     (

@@ -45,7 +45,7 @@ CASES = {
 }
 
 
-def run_fmu(model, interface, **options):
+def run_fmu(model, interface, path=None, **options):
     case = CASES[model]
     values = {}
     for name, value in (case["parameters"] | case["inputs"]).items():
@@ -54,7 +54,7 @@ def run_fmu(model, interface, **options):
         else:
             values[name] = value
     return fmpy.simulate_fmu(
-        fmus.bundled(model),
+        path or fmus.bundled(model),
         fmi_type=interface,
         start_values=values,
         stop_time=case["stop"],
@@ -85,6 +85,20 @@ def test_validation_finds_nothing(model, monkeypatch):
 def test_cvode_agrees(model):
     result = run_fmu(model, "ModelExchange", solver="CVode", relative_tolerance=1e-8)
     assert_agrees(model, lambda name: result[name])
+
+
+@pytest.mark.peers
+@pytest.mark.usefixtures("omc")
+@pytest.mark.parametrize("model", ["RadiatorHouse", "HeatPump"])
+def test_openmodelica_agrees(model):
+    path = fmus.build(LIBRARY, f"BuildingCosim.{model}", compiler="openmodelica")
+    tight = {"solver": "CVode", "relative_tolerance": 1e-8}
+    theirs = run_fmu(model, "ModelExchange", path, validate=False, record_events=False, **tight)
+    ours = run_fmu(model, "ModelExchange", **tight)
+    worst = max(np.abs(ours[k] - theirs[k]).max() for k in CASES[model]["temperatures"])
+    print(f"{model}: at most {worst:.1e} K apart")
+    assert worst < 1e-3
+    assert_agrees(model, lambda name: theirs[name])
 
 
 @pytest.mark.parametrize("model", CASES)
