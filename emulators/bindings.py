@@ -3,20 +3,20 @@
 import ctypes
 import math
 import os
+import sys
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from fmpy import fmi2, fmi3
-from fmpy.fmi1 import FMICallException
-from fmpy.logging import addLoggerProxy
 
 from emulators.description import CO_SIMULATION, Description, Value
+from emulators.log import FATAL, WARNING, log
+from emulators.quiet_fmpy import FMICallException, fmi2, fmi3
 
-Vector = Literal["states", "nominals", "derivatives", "indicators"]
+Vector = Literal["states", "nominals", "indicators"]
 
 
 class Stop(Exception):
@@ -34,15 +34,8 @@ class Events(NamedTuple):
     next_time: float
 
 
-class Log:
-    """FMPy's native proxy keeps a single logger for the whole process, so all FMUs share this."""
-
-    def __init__(self) -> None:
-        self.recent: deque[str] = deque(maxlen=20)
-        self.write: Callable[[str], Any] = self.recent.append
-
-
-log = Log()
+class Rejected(Exception):
+    """The FMU has no derivatives for a trial state, but may have for another."""
 
 
 class Binding(ABC):
@@ -55,8 +48,7 @@ class Binding(ABC):
     def get(self, kind: str, reference: int, size: int) -> Sequence[Value]: ...
 
     @abstractmethod
-    def enter_initialisation(self, time: float) -> None:
-        """With no stop time, which some FMUs mishandle."""
+    def enter_initialisation(self, time: float, stop: float | None) -> None: ...
 
     @abstractmethod
     def exit_initialisation(self) -> None: ...
@@ -80,6 +72,13 @@ class Binding(ABC):
     def vector(self, which: Vector, size: int) -> np.ndarray: ...
 
     @abstractmethod
+    def rates(self, time: float, states: np.ndarray) -> np.ndarray:
+        """The derivatives at a trial state, or `Rejected`.
+
+        OpenModelica's FMUs report an error where the standard has them discard, and go on.
+        """
+
+    @abstractmethod
     def complete_step(self) -> tuple[bool, bool]:
         """Whether the FMU wants an event, and whether it wants to stop."""
 
@@ -96,12 +95,47 @@ class Binding(ABC):
     def free(self) -> None: ...
 
 
-def _hear(*arguments: Any) -> None:
-    log.write((arguments[-1] or b"").decode(errors="replace"))
+def _hear_fmi2(environment: Any, name: Any, status: int, category: Any, text: bytes | None) -> None:
+    _hear_fmi3(environment, status, category, text)
 
 
-_logger = fmi2.fmi2CallbackLoggerTYPE(_hear)
+def _hear_fmi3(environment: Any, status: int, category: Any, text: bytes | None) -> None:
+    if status:
+        log.hear(status, (text or b"").decode(errors="replace"))
+
+
+# Linux passes the arguments of a variadic function as it passes named ones, on x86-64 and on Arm.
+_SPARE = (ctypes.c_void_p,) * 16 + (ctypes.c_double,) * 8
+
+
+def _format_and_hear(*arguments: Any) -> None:
+    """FMI 2 logs as printf does. This hands on whatever values may follow the format."""
+    *head, pattern = arguments[:5]
+    text = ctypes.create_string_buffer(2048)
+    values = [kind(value) for kind, value in zip(_SPARE, arguments[5:], strict=True)]
+    ctypes.CDLL(None).snprintf(text, ctypes.c_size_t(len(text)), pattern or b"", *values)
+    _hear_fmi2(*head, text.value)  # type: ignore[call-arg]
+
+
+_logger = fmi2.fmi2CallbackLoggerTYPE(_hear_fmi2)
+_formatter = ctypes.CFUNCTYPE(None, *_logger.argtypes, *_SPARE)(_format_and_hear)
 _callbacks = fmi2.fmi2CallbackFunctions()
+
+
+def _fmi2_callbacks() -> Any:
+    _callbacks.logger = _logger
+    _callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
+    _callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
+    try:
+        from fmpy.logging import addLoggerProxy
+    except (ImportError, OSError):  # FMPy has no build of it for Linux on Arm
+        if sys.platform == "linux":
+            _callbacks.logger = ctypes.cast(_formatter, fmi2.fmi2CallbackLoggerTYPE)
+    else:
+        addLoggerProxy(ctypes.byref(_callbacks))
+    return _callbacks
+
+
 _CLASSES = {2: (fmi2.FMU2Model, fmi2.FMU2Slave), 3: (fmi3.FMU3Model, fmi3.FMU3Slave)}
 
 
@@ -121,24 +155,34 @@ class FmpyBinding(Binding):
             )
         finally:
             os.chdir(here)  # FMPy stays in the FMU's folder when loading fails
+        # Some FMUs give the reason for a failure only while their logging is on.
+        categories = description.trouble_categories
         try:
             if self._fmi2:
-                _callbacks.logger = _logger
-                _callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
-                _callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
-                addLoggerProxy(ctypes.byref(_callbacks))
-                fmu.instantiate(callbacks=_callbacks)
+                fmu.instantiate(callbacks=_fmi2_callbacks(), loggingOn=categories is not None)
             else:
-                fmu.instantiate(logMessage=_hear)
+                fmu.instantiate(logMessage=_hear_fmi3, loggingOn=categories is not None)
         except BaseException:
             fmu.freeLibrary()
             raise
+        if categories:
+            with suppress(FMICallException):
+                fmu.setDebugLogging(True, categories)
         self._vectors = {
             "states": "getContinuousStates",
             "nominals": "getNominalsOfContinuousStates",
-            "derivatives": "getDerivatives" if self._fmi2 else "getContinuousStateDerivatives",
             "indicators": "getEventIndicators",
         }
+        if interface != CO_SIMULATION:
+            # FMPy's wrappers cost more than a small model's derivatives, so these go around them.
+            names = ["SetTime", "SetContinuousStates"]
+            names.append("GetDerivatives" if self._fmi2 else "GetContinuousStateDerivatives")
+            calls = [fmu.dll[f"fmi{description.version}{name}"] for name in names]
+            self._set_time, self._set_states, self._get_rates = calls
+            self._instance = ctypes.c_void_p(fmu.component)
+            self._count = ctypes.c_size_t(description.states)
+            self._buffer = (ctypes.c_double * description.states)()
+            self._view = np.frombuffer(memoryview(self._buffer))
 
     def set(self, kind: str, reference: int, values: Sequence[Value]) -> None:
         getattr(self.fmu, f"set{kind}")([reference], values)
@@ -148,12 +192,12 @@ class FmpyBinding(Binding):
         values = read([reference]) if self._fmi2 else read([reference], size)
         return [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
 
-    def enter_initialisation(self, time: float) -> None:
+    def enter_initialisation(self, time: float, stop: float | None) -> None:
         if self._fmi2:
-            self.fmu.setupExperiment(startTime=time)
+            self.fmu.setupExperiment(startTime=time, stopTime=stop)
             self.fmu.enterInitializationMode()
         else:
-            self.fmu.enterInitializationMode(startTime=time)
+            self.fmu.enterInitializationMode(startTime=time, stopTime=stop)
 
     def exit_initialisation(self) -> None:
         self.fmu.exitInitializationMode()
@@ -189,9 +233,20 @@ class FmpyBinding(Binding):
         self.fmu.enterContinuousTimeMode()
 
     def move_to(self, time: float, states: np.ndarray) -> None:
-        self.fmu.setTime(time)
-        if len(states):
-            self.fmu.setContinuousStates(_pointer(np.ascontiguousarray(states)), len(states))
+        status = self._set_time(self._instance, ctypes.c_double(time))
+        if len(states) and status <= WARNING:
+            self._view[:] = states
+            status = self._set_states(self._instance, self._buffer, self._count)
+        if status > WARNING:
+            raise FMICallException(function="setting the time and the states", status=status)
+
+    def rates(self, time: float, states: np.ndarray) -> np.ndarray:
+        self.move_to(time, states)
+        status = self._get_rates(self._instance, self._buffer, self._count)
+        if status > WARNING:
+            failure = FMICallException(function="getting the derivatives", status=status)
+            raise failure if status == FATAL else Rejected(str(failure))
+        return self._view.copy()
 
     def vector(self, which: Vector, size: int) -> np.ndarray:
         values = np.empty(size)

@@ -1,9 +1,9 @@
 """Several emulators, wired by name, as one emulator."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, MutableSet, Sequence, Set
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,6 +13,16 @@ from emulators.tangent import Differentiable, Tangent
 
 # Where a value comes from: its place in the list of all values, a factor and an offset.
 Feed = tuple[int, float, float]
+MAX_START_ITERATIONS = 100
+
+
+@runtime_checkable
+class Staged(Protocol):
+    """An emulator that can exchange values between the two halves of its initialisation."""
+
+    def begin(self, time: float, inputs: Mapping[str, float]) -> None: ...
+
+    def finish(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,8 @@ class Coupled(RowEmulator):
     """Members exchange values once a step and hold them during it.
 
     In Gauss-Seidel order each member sees the new outputs of those before it; in Jacobi order
-    all see the old ones. `declared` gives units to variables whose FMU states none.
+    all see the old ones. `declared` gives units to variables whose FMU states none. `warn` hears
+    of a start that is not consistent.
     """
 
     def __init__(
@@ -44,7 +55,9 @@ class Coupled(RowEmulator):
         outputs: Mapping[str, Port],
         order: Literal["gauss-seidel", "jacobi"] = "gauss-seidel",
         declared: Mapping[str, str] | None = None,
+        warn: Callable[[str], object] = lambda text: None,
     ) -> None:
+        self._warn = warn
         self._members = dict(members)
         self._ports, self._declared = (inputs, outputs), declared or {}
         self._jacobi = order == "jacobi"
@@ -124,21 +137,76 @@ class Coupled(RowEmulator):
         self.set(inputs)
         values = self._held + self._signals
         known = {i for i, name in enumerate(self.inputs) if name in inputs}
-        stop, self._schedule = len(values), []
-        # Last to first: the first member's first step needs the outputs of those after it.
-        for name, member in reversed(self._members.items()):
+        waiting = list(reversed(self._members))
+        while waiting:
+            # Sources first. If none is ready, the rest holds a loop.
+            ready = [
+                k
+                for k in waiting
+                if all(self._ready(i, known) for i, _, _ in self._feeds[k].values())
+            ]
+            if ready:
+                self._members[ready[0]].initialise(time, self._fed(ready[0], values, known))
+            else:
+                self._initialise_loop(waiting, time, values, known)
+            for name in ready[:1] or waiting.copy():
+                self._read(name, self._reads[name], values, known)
+                waiting.remove(name)
+        first, self._schedule = len(self._held), []
+        for name, member in self._members.items():
             feeds, reads = self._feeds[name], self._reads[name]
-            span = slice(stop - len(reads), stop)
-            member.initialise(
-                time, {key: values[i] * a + b for key, (i, a, b) in feeds.items() if i in known}
-            )
-            values[span] = member.get(reads)
-            known.update(range(span.start, stop))
-            step = member.stepper(list(feeds), reads)
-            self._schedule.insert(0, (step, list(feeds.values()), span))
-            stop = span.start
+            span = slice(first, first := first + len(reads))
+            self._schedule.append((member.stepper(list(feeds), reads), list(feeds.values()), span))
         self._signals = values[len(self._held) :]
         self._latest = [values[i] * a + b for i, a, b in self._taps]
+
+    def _ready(self, place: int, known: Set[int]) -> bool:
+        """One of the group's inputs that has no first value will not get one."""
+        return place < len(self._held) or place in known
+
+    def _fed(self, member: str, values: list[float], known: Set[int]) -> dict[str, float]:
+        feeds = self._feeds[member].items()
+        return {name: values[i] * a + b for name, (i, a, b) in feeds if i in known}
+
+    def _read(
+        self, member: str, names: Sequence[str], values: list[float], known: MutableSet[int]
+    ) -> None:
+        for name, value in zip(names, self._members[member].get(names), strict=True):
+            place = len(self._held) + self._paths.index(f"{member}.{name}")
+            values[place] = value
+            known.add(place)
+
+    def _initialise_loop(
+        self, names: list[str], time: float, values: list[float], known: MutableSet[int]
+    ) -> None:
+        """Pass the connected values round until they stand still (FMI 2.0, section 4.2.4)."""
+        passed = {
+            i - len(self._held) for feeds in self._feeds.values() for i, _, _ in feeds.values()
+        }
+        sources = {path for i, path in enumerate(self._paths) if i in passed}
+        reads = {k: [n for n in self._reads[k] if f"{k}.{n}" in sources] for k in names}
+        staged = {k: m for k in names if isinstance(m := self._members[k], Staged)}
+        for name in names:
+            start = staged[name].begin if name in staged else self._members[name].initialise
+            start(time, self._fed(name, values, known))
+            self._read(name, reads[name], values, known)
+        first = values.copy()
+        for _ in range(MAX_START_ITERATIONS):
+            before = values.copy()
+            for name in staged:
+                self._members[name].set(self._fed(name, values, known))
+                self._read(name, reads[name], values, known)
+            if np.allclose(values, before, rtol=1e-9, atol=1e-12):
+                break
+        else:
+            for name in staged:
+                self._members[name].set(self._fed(name, first, known))
+            self._warn(
+                f"the values that {' and '.join(names)} pass round a loop found no consistent "
+                "start. Give a state in the loop a fixed start value"
+            )
+        for member in staged.values():
+            member.finish()
 
     def advance(
         self, time: float, seconds: float, rows: Sequence[list[float]]

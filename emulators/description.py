@@ -6,17 +6,18 @@ is only asked for its verdict, and the little that stepping needs is read here.
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import fmpy
 from lxml import etree
 
 from emulators import archive, units
 from emulators.base import Variable, WiringError, nearest
+from emulators.quiet_fmpy import fmpy
 
 Value = bool | int | float | str
 CO_SIMULATION, MODEL_EXCHANGE = "co-simulation", "model-exchange"
@@ -42,6 +43,8 @@ class Entry:
     text: str
     index: int = 0
     size: int = 1
+    # Whether it is no input or parameter, and still takes a start value, as a state may.
+    starts: bool = False
 
     def cast(self, value: Value) -> Value:
         """A signal's value as this type holds it: the nearest one."""
@@ -81,6 +84,12 @@ class Description:
             if (found := root.find(tag)) is not None
         }
         self.tolerance = _number(next(iter(root.xpath("DefaultExperiment/@tolerance")), None))
+        self.trouble_categories = _trouble_categories(root.xpath("LogCategories/Category/@name"))
+        self.internal_step = _number(root.xpath("string(CoSimulation/@fixedInternalStepSize)"))
+        # An FMU that takes steps of one size only can name that size nowhere else.
+        varies = root.xpath("string(CoSimulation/@canHandleVariableCommunicationStepSize)")
+        stated_step = _number(root.xpath("string(DefaultExperiment/@stepSize)"))
+        self.only_step = None if varies in ("true", "1") else stated_step
         self.entries = {entry.name: entry for entry in _entries(root, self.version)}
         flag = "providesDirectionalDerivative" + "s" * (self.version == 3)
         self.differentiable = {
@@ -136,6 +145,18 @@ class Description:
     def has_sources(self) -> bool:
         return any(name.startswith("sources/") for name in self.files)
 
+    @property
+    def from_openmodelica(self) -> bool:
+        return self.tool.startswith("OpenModelica")
+
+    @property
+    def steps_by_euler(self) -> bool:
+        """Whether its Co-Simulation takes one explicit Euler step for each call."""
+        if not self.from_openmodelica:
+            return False
+        flags = [name for name in self.files if re.fullmatch(r"resources/.*_flags\.json", name)]
+        return not any(b"cvode" in archive.read(self.path, name) for name in flags)
+
     def interface(self, wanted: str | None = None) -> str:
         """The one to run, refused if the FMU has no binary of it for this machine."""
         offered, name = list(self.identifiers), self.path.name
@@ -144,6 +165,9 @@ class Description:
                 f"{name} does not offer {wanted or ' or '.join(_INTERFACES)}. Export it so"
                 + (f', or set interface = "{offered[0]}".' if offered else ".")
             )
+        if self.from_openmodelica:
+            # Even with CVODE, its Co-Simulation sees a state event only at the end of a step.
+            offered.sort(key=lambda interface: interface != MODEL_EXCHANGE)
         here = fmpy.platform if self.version == 2 else fmpy.platform_tuple
         for interface in [wanted] if wanted else offered:
             binary = f"binaries/{here}/{self.identifiers[interface]}{fmpy.sharedLibraryExtension}"
@@ -157,13 +181,21 @@ class Description:
             f"machine needs {binary}. {remedy}"
         )
 
+    def settable(self, name: str) -> str:
+        """OpenModelica keeps the start value of an output that is a state under another name."""
+        return alias if (alias := f"_D_outputAlias_{name}") in self.entries else name
+
     def check(self, values: Mapping[str, Value]) -> None:
-        """Refuse a value for a parameter or constant input that the FMU would ignore or bend."""
-        settable = [k for k, e in self.entries.items() if e.causality in ("parameter", "input")]
+        """Refuse a parameter, constant input or start value that the FMU would ignore or bend."""
+        settable = [
+            k for k, e in self.entries.items() if e.starts or e.causality in ("parameter", "input")
+        ]
         for name, value in values.items():
-            entry = self.entries.get(name)
-            if entry is None or name not in settable:
-                what = f"has the causality {entry.causality}" if entry else "does not exist"
+            entry = self.entries.get(self.settable(name))
+            if entry is None or entry.name not in settable:
+                what = "does not exist"
+                if entry:
+                    what = f"has the causality {entry.causality} and takes no start value"
                 raise WiringError(
                     f"{self.path.name}: {name} {what}, so it cannot be set as a parameter. "
                     + nearest(name, settable)
@@ -203,6 +235,12 @@ def _misfit(entry: Entry, value: Value) -> str:
         low, high = max(low, least), min(high, least + span - 1)
     unit = f" {entry.variable.unit}" if entry.variable.unit else ""
     return "" if low <= value <= high else f"between {low:g} and {high:g}{unit}"
+
+
+def _trouble_categories(declared: list[str]) -> list[str] | None:
+    """The log categories of warnings and errors; empty for all, and None if they cannot be told."""
+    trouble = [str(n) for n in declared if re.search("(?i)warning|discard|error|fatal", n)]
+    return None if declared and not trouble else trouble
 
 
 def _number(text: str | None) -> float | None:
@@ -293,4 +331,6 @@ def _entries(root: Any, version: int) -> Iterator[Entry]:
                     owner.get("description", ""),
                     index,
                     size,
+                    node.get("initial") in ("exact", "approx")
+                    and node.get("variability") != "constant",
                 )

@@ -54,10 +54,11 @@ class Child:
     The object calls `report(number)` as it makes progress. A call during which that number stays
     the same for `patience` seconds is ended. Loading a module is progress too, since imports take
     long on a busy machine or without bytecode. The child has a temporary `folder` of its own,
-    which goes with it, and it does not outlive its parent.
+    which goes with it, and it does not outlive its parent. With `group`, neither do the programs
+    that it starts.
     """
 
-    def __init__(self, target: str, patience: float) -> None:
+    def __init__(self, target: str, patience: float, *, group: bool = False) -> None:
         self.patience = patience
         self.folder = Path(tempfile.mkdtemp(prefix="cosim-"))
         (self.folder / "mark").write_bytes(_UNSTARTED)
@@ -68,8 +69,10 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _SINGLE_THREADED | {"PYTHONPATH": _search_path()},
+            start_new_session=group,
         )
-        self.close = weakref.finalize(self, _end, self._process, self.folder)
+        self._group = group
+        self.close = weakref.finalize(self, _end, self._process, group, self.folder)
         threading.Thread(target=_watch, args=[weakref.ref(self)], daemon=True).start()
 
     def call(self, method: str, *arguments: Any) -> Any:
@@ -143,7 +146,10 @@ def _watch(reference: "weakref.ref[Child]") -> None:
             seen, since = state, time.monotonic()
         elif time.monotonic() - since > limit:
             child._hung = True
-            child._process.kill()
+            _kill(child._process, child._group)
+        if child._group and child._process.poll() is not None:
+            _kill(child._process, True)  # what it has forked would keep its pipes open
+            return
         with suppress(OSError):
             if (child.folder / LOG).stat().st_size > _LOG_BYTES:
                 (child.folder / LOG).write_text(child.log(), "utf-8")
@@ -151,8 +157,15 @@ def _watch(reference: "weakref.ref[Child]") -> None:
         time.sleep(_POLL_SECONDS)
 
 
-def _end(process: subprocess.Popen, folder: Path) -> None:
+def _kill(process: subprocess.Popen, group: bool) -> None:
+    if group and os.name == "posix":
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
     process.kill()
+
+
+def _end(process: subprocess.Popen, group: bool, folder: Path) -> None:
+    _kill(process, group)
     process.wait()
     for pipe in (process.stdin, process.stdout):
         with suppress(OSError):
@@ -163,7 +176,9 @@ def _end(process: subprocess.Popen, folder: Path) -> None:
 def serve() -> None:
     """The child's side."""
     target, folder, parent = sys.argv[1:]
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    leads = os.name == "posix" and os.getsid(0) == os.getpid()
+    if not leads:  # else no terminal reaches it, and the programs that it starts would inherit this
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -171,6 +186,8 @@ def serve() -> None:
 
     def leave() -> None:
         shutil.rmtree(folder, ignore_errors=True)
+        if leads:
+            os.killpg(0, signal.SIGKILL)
         os._exit(0)
 
     # Shared memory costs a step next to nothing, and can still be read after a crash.

@@ -2,23 +2,31 @@
 
 import io
 import math
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from emulators.base import WiringError
-from emulators.bindings import Binding, Events, Stop, Vector, log
+from emulators.bindings import Binding, Events, Rejected, Stop, Vector
 from emulators.description import CO_SIMULATION, Description, Value
+from emulators.log import DISCARD, ERROR, WARNING, log
 
 _WARNINGS = 3  # FMI Library's log level
-_WARNING, _DISCARD = 1, 2  # fmi2Status
 _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3  # fmi2StatusKind
+_LOG_LINE = re.compile(
+    r"FMIL: module = (.*?), log level = (\d+): (?:\[\w*\])?(?:\[FMU status:\w+\])?"
+)
 
 
 class _LogStream(io.StringIO):
     def write(self, text: str) -> int:
-        log.write(text.strip())
+        found = _LOG_LINE.match(text)
+        # What FMI Library says of the XML is no news from the FMU.
+        if found and "XML" not in found[1]:
+            log.hear(WARNING if int(found[2]) == _WARNINGS else ERROR, text[found.end() :])
         return len(text)
 
 
@@ -31,6 +39,7 @@ class PyfmiBinding(Binding):
             )
         try:
             from pyfmi import load_fmu
+            from pyfmi.fmi import FMUException
         except ImportError as error:
             raise WiringError(
                 f"PyFMI cannot be imported ({error}). Install it from conda-forge, or set "
@@ -38,28 +47,44 @@ class PyfmiBinding(Binding):
             ) from None
         kind = "CS" if interface == CO_SIMULATION else "ME"
         self._model = load_fmu(str(folder), _LogStream(), kind, _WARNINGS, allow_unzipped_fmu=True)
+        if self._fmi2 and description.trouble_categories:
+            with suppress(FMUException):
+                self._model.set_debug_logging(True, description.trouble_categories)
+        self._failure = FMUException
+        self._arrays = {e.reference: e.name for e in description.entries.values() if e.size > 1}
+
+    def _scalar(self, reference: int) -> int:
+        """PyFMI would read and write beyond its buffers."""
+        if reference in self._arrays:
+            raise WiringError(
+                f"{self._arrays[reference].partition('[')[0]} is an FMI 3 array, which PyFMI can "
+                'neither set nor read. Set emulator.backend = "fmpy".'
+            )
+        return reference
 
     def set(self, kind: str, reference: int, values: Sequence[Value]) -> None:
-        getattr(self._model, f"set_{kind.lower()}")([reference], list(values))
+        getattr(self._model, f"set_{kind.lower()}")([self._scalar(reference)], list(values))
 
     def get(self, kind: str, reference: int, size: int) -> Sequence[Value]:
-        return np.asarray(getattr(self._model, f"get_{kind.lower()}")([reference])).tolist()
+        read = getattr(self._model, f"get_{kind.lower()}")
+        return np.asarray(read([self._scalar(reference)])).tolist()
 
-    def enter_initialisation(self, time: float) -> None:
+    def enter_initialisation(self, time: float, stop: float | None) -> None:
+        span = {"start_time": time, "stop_time_defined": stop is not None, "stop_time": stop or 0.0}
         if self._fmi2:
-            self._model.setup_experiment(tolerance_defined=False, start_time=time)
+            self._model.setup_experiment(tolerance_defined=False, **span)
             self._model.enter_initialization_mode()
         else:
-            self._model.enter_initialization_mode(tolerance_defined=False, start_time=time)
+            self._model.enter_initialization_mode(tolerance_defined=False, **span)
 
     def exit_initialisation(self) -> None:
         self._model.exit_initialization_mode()
 
     def do_step(self, time: float, seconds: float) -> None:
         status = self._model.do_step(time, seconds)
-        if status == _DISCARD and self._model.get_boolean_status(_TERMINATED):
+        if status == DISCARD and self._model.get_boolean_status(_TERMINATED):
             raise Stop(self._model.get_real_status(_LAST_SUCCESSFUL_TIME))
-        if status > _WARNING:
+        if status > WARNING:
             raise RuntimeError(f"fmi2DoStep failed with status {status}")
 
     def enter_event_mode(self) -> None:
@@ -83,7 +108,14 @@ class PyfmiBinding(Binding):
         model = self._model
         if which in ("states", "nominals"):
             return model.continuous_states if which == "states" else model.nominal_continuous_states
-        return model.get_derivatives() if which == "derivatives" else model.get_event_indicators()
+        return model.get_event_indicators()
+
+    def rates(self, time: float, states: np.ndarray) -> np.ndarray:
+        self.move_to(time, states)
+        try:
+            return self._model.get_derivatives()
+        except self._failure as error:  # which does not tell its status
+            raise Rejected(str(error)) from None
 
     def complete_step(self) -> tuple[bool, bool]:
         return self._model.completed_integrator_step()
@@ -91,7 +123,8 @@ class PyfmiBinding(Binding):
     def directional(
         self, unknowns: Sequence[int], size: int, known: int, seed: Sequence[float]
     ) -> Sequence[float]:
-        return self._model.get_directional_derivative([known], list(unknowns), list(seed))
+        wanted = [self._scalar(reference) for reference in unknowns]
+        return self._model.get_directional_derivative([self._scalar(known)], wanted, list(seed))
 
     def terminate(self) -> None:
         """PyFMI terminates the instance as it frees it."""

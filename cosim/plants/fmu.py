@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -177,7 +177,11 @@ class FmuPlant:
                     backend=table.backend,
                     offset=self.offset,
                     time_limit=table.timeout_seconds,
+                    end=clock.end,
+                    substep=given.step_seconds,
+                    warn=partial(self._warn, given.name),
                 )
+                members[given.name].check_step(clock.coupling)
             if faults := wiring.descriptions[given.name].faults:
                 text = f"warning: its XML breaks the standard; the first of {len(faults)} faults is"
                 self.site.note(given.path.name, [f"{text}: {faults[0]}".rstrip(".")])
@@ -190,6 +194,7 @@ class FmuPlant:
                 outputs=outputs,
                 order=table.order,
                 declared=wiring.declared,
+                warn=lambda text: self.site.note("emulator.connections", [text]),
             )
         first = {
             name: float(self.actual[name].series.means(clock.begin, clock.coupling, 1)[0])
@@ -203,6 +208,9 @@ class FmuPlant:
                 raise InputError(str(error)) from None
             undo.pop_all()
         return group
+
+    def _warn(self, fmu: str, text: str) -> None:
+        self.site.note(f"emulator.fmu.{fmu}", [f"warning: {text}"])
 
 
 class _Started(Coupled):

@@ -46,6 +46,7 @@ class FmuKeys(Keys):
     ] = {}
     units: Annotated[dict[str, str], BeforeValidator(_dotted)] = {}
     interface: Literal["co-simulation", "model-exchange"] | None = None
+    step_seconds: float | None = Field(default=None, ge=0.001)
     weather: str | None = None
 
 

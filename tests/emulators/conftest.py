@@ -128,7 +128,7 @@ def room(tmp_path_factory):
     return make
 
 
-@pytest.fixture(params=["fmpy", "pyfmi"])
+@pytest.fixture(params=["fmpy", pytest.param("pyfmi", marks=pytest.mark.peers)])
 def backend(request):
     if request.param == "pyfmi" and not importlib.util.find_spec("pyfmi"):
         pytest.skip("PyFMI is not installed; conda-forge has it")

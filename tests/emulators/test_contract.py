@@ -102,8 +102,10 @@ def test_array_elements_and_aliases_of_fmi_3(room, interface):
         assert fmu.stepper(["w[1]"], ["sum"])(0, 1, [3.0]) == [53]
 
 
-def test_a_discarded_trial_state_only_shortens_the_step(room):
-    with Fmu(room(), {"fault": "picky", "faultTime": 1e9}, interface="model-exchange") as fmu:
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_discarded_trial_state_only_shortens_the_step(room, backend, version):
+    picky = {"fault": "picky", "faultTime": 1e9}
+    with Fmu(room(version), picky, interface="model-exchange", backend=backend) as fmu:
         fmu.initialise(0, {})
         fmu.step(0, 3600)
         exact = 273.15 + 20 * math.exp(-3600 * 150 / 1e7)

@@ -31,34 +31,65 @@ typedef void (*Logger)(void *, int, const char *, const char *);
 #endif
 
 typedef struct {
-    double v[COUNT], next_tick, last_event;
+    double v[COUNT], next_tick, last_event, stop;
     char fault[32];
-    int mode, exchange, stopped;
+    int mode, exchange, stopped, logging;
     Logger logger;
     void *environment;
 } Room;
 
-static int say(Room *r, const char *text) {
+static int tell(Room *r, int status, const char *text) {
 #if FMI == 2
-    r->logger(r->environment, "room", ERROR, "logStatusError", "%s", text);
+    r->logger(r->environment, "room", status, "logStatusError", "%s", text);
 #else
-    r->logger(r->environment, ERROR, "logStatusError", text);
+    r->logger(r->environment, status, "logStatusError", text);
 #endif
-    return ERROR;
+    return status;
 }
+
+static int say(Room *r, const char *text) { return tell(r, ERROR, text); }
 
 static bool is(Room *r, const char *fault) { return !strcmp(r->fault, fault); }
 
 static void evaluate(Room *r) {
     double *v = r->v;
+    if (is(r, "steady") && r->mode == INITIALISING) v[T] = v[T_OUT] / 2 + 150;
     v[Q] = v[U] * v[P_NOMINAL] * v[STAGES] + v[OVE_ACTIVATE] * v[OVE_U] + v[Q_EXTRA];
     v[DER_T] = (v[Q] - v[G] * (v[T] - v[T_OUT] - v[DT])) / v[C];
     v[DER_E] = v[Q], v[DER_X] = v[RATE], v[Z] = v[X] - 1;
+    if (is(r, "chatter") && r->stopped < 0) v[DER_X] = -v[RATE];
     v[WARM] = v[T] > 293, v[SUM] = v[W] + 10 * v[W2], v[LETTERS] = strlen(r->fault);
 }
 
 static int misbehave(Room *r, double time) {
     if (time <= r->v[FAULT_TIME] || !r->fault[0]) return OK;
+    if (is(r, "steady") || is(r, "days") || is(r, "minute") || is(r, "chatter")) return OK;
+    if (is(r, "euler")) return OK;
+    if (is(r, "warn")) {
+        char text[64];
+        snprintf(text, sizeof text, "outside its map at %g s", time);
+        printf("LOG_ASSERT        | warning | too warm\n|                 | |       | at %g\n", time);
+        return tell(r, OK, "all is well"), tell(r, WARNING, text), OK;
+    }
+    if (is(r, "shy")) return r->logging ? say(r, "the flow is negative") : ERROR;
+    if (is(r, "wordy")) {
+        tell(r, WARNING, "it is cold"), say(r, "the pipe burst");
+        for (int i = 0; i < 100; i++) say(r, "the solver gave up");
+        return ERROR;
+    }
+#if FMI == 2
+    if (is(r, "format")) return r->logger(0, "room", ERROR, "", "%s %d %g %s", "a", 2, 0.5, "b"), ERROR;
+#endif
+    if (is(r, "read")) {
+        FILE *file = fopen("../data/gain.txt", "r"), *beside = fopen("beside.txt", "r");
+        if (!file || !beside || fscanf(file, "%lf", &r->v[Q_EXTRA]) != 1) return say(r, "no file");
+        return fclose(file), fclose(beside), OK;
+    }
+    if (is(r, "spawn")) {
+        pid_t child = fork();
+        if (!child) execlp("sleep", "sleep", "60", (char *)0), _exit(1);
+        return r->v[TICKS] = child, r->fault[0] = 0, OK;
+    }
     if (is(r, "stop")) return r->stopped = 1, OK;
     if (is(r, "leak")) return memset(malloc(1 << 22), 1, 1 << 22) && fopen("litter", "w") ? OK : ERROR;
     say(r, "the pipe burst");
@@ -69,10 +100,10 @@ static int misbehave(Room *r, double time) {
     return ERROR;
 }
 
-static Room *create(int exchange, Logger logger, void *environment) {
+static Room *create(int exchange, int logging, Logger logger, void *environment) {
     Room *r = calloc(1, sizeof *r);
     double *v = r->v;
-    r->exchange = exchange, r->logger = logger, r->environment = environment;
+    r->logging = logging, r->exchange = exchange, r->logger = logger, r->environment = environment;
     v[T_OUT] = 273.15, v[T] = 293.15, v[P_NOMINAL] = 5000, v[G] = 150, v[C] = 1e7;
     v[STAGES] = 1, v[W] = 1, v[W2] = 2;
     return r;
@@ -82,6 +113,8 @@ static int enter(Room *r, double time) {
     r->v[TIME] = r->last_event = time, r->mode = INITIALISING;
     r->next_tick = r->v[PERIOD] ? time + r->v[PERIOD] : INFINITY;
     if (time < 0) return say(r, "time is negative");
+    if (is(r, "days") && (r->stop <= time || fmod(r->stop - time, 86400)))
+        return say(r, "the run must last whole days");
     if (is(r, "once")) { /* the environment outlives the library */
         if (getenv("ROOM_WAS_HERE")) return say(r, "a second instance in this process");
         setenv("ROOM_WAS_HERE", "1", 1);
@@ -93,10 +126,12 @@ static int enter(Room *r, double time) {
 static int step(Room *r, double time, double h) {
     double *v = r->v;
     if (r->mode != STEPPING || fabs(time - v[TIME]) > 1e-6) return say(r, "a step out of turn");
+    if (is(r, "minute") && h != 60) return say(r, "a step is one minute");
+    if (is(r, "days") && time + h > r->stop) return say(r, "past the stop time");
     if (misbehave(r, time + h)) return ERROR;
     if (r->stopped) h = v[FAULT_TIME] - time;
     evaluate(r);
-    v[T] -= v[DER_T] * v[C] / v[G] * expm1(-h * v[G] / v[C]);
+    v[T] += v[DER_T] * (is(r, "euler") ? h : -v[C] / v[G] * expm1(-h * v[G] / v[C]));
     v[E] += v[Q] * h, v[X] += v[RATE] * h, v[TIME] += h;
     v[RESETS] += floor(v[X]), v[X] -= floor(v[X]);
     for (; r->next_tick <= v[TIME]; r->next_tick += v[PERIOD]) v[TICKS]++;
@@ -106,6 +141,7 @@ static int step(Room *r, double time, double h) {
 /* Each call handles one event, so that two at once need an iteration. */
 static bool update(Room *r) {
     double *v = r->v;
+    if (is(r, "chatter")) return r->stopped = -(v[X] > 1), false;
     if (v[X] > 1) return v[X] = 0, v[RESETS]++, true;
     if (v[TIME] >= r->next_tick) return v[TICKS]++, r->next_tick += v[PERIOD], true;
     return false;
@@ -147,6 +183,7 @@ int NAME(GetString)(Room *r, const unsigned *refs, size_t n, const char **values
     return values[0] = r->fault, OK;
 }
 int NAME(ExitInitializationMode)(Room *r) {
+    evaluate(r);
     return move(r, INITIALISING, r->exchange ? EVENT : STEPPING);
 }
 int NAME(EnterEventMode)(Room *r) { return r->last_event = r->v[TIME], move(r, CONTINUOUS, EVENT); }
@@ -167,7 +204,7 @@ int NAME(GetNominalsOfContinuousStates)(Room *r, double *x, size_t n) {
 int NAME(GetEventIndicators)(Room *r, double *z, size_t n) { return z[0] = r->v[X] - 1, OK; }
 int NAME(CompletedIntegratorStep)(Room *r, Flag unused, Flag *event, Flag *stop) {
     int status = misbehave(r, r->v[TIME]);
-    return *event = 0, *stop = r->stopped, status;
+    return *event = 0, *stop = r->stopped > 0, status;
 }
 /* Of one known, in which all is linear. */
 #if FMI == 2
@@ -209,10 +246,10 @@ const char *fmi2GetVersion(void) { return "2.0"; }
 const char *fmi2GetTypesPlatform(void) { return "default"; }
 Room *fmi2Instantiate(const char *name, int type, const char *guid, const char *resources,
                       const Callbacks *callbacks, int visible, int logging) {
-    return create(type == 0, callbacks->logger, callbacks->environment);
+    return create(type == 0, logging, callbacks->logger, callbacks->environment);
 }
 int fmi2SetupExperiment(Room *r, int a, double b, double start, int c, double d) {
-    return r->v[TIME] = start, OK;
+    return r->v[TIME] = start, r->stop = c ? d : 0, OK;
 }
 int fmi2EnterInitializationMode(Room *r) { return enter(r, r->v[TIME]); }
 int fmi2DoStep(Room *r, double time, double h, int unused) {
@@ -234,15 +271,15 @@ ACCESS(Int32, int32_t)
 const char *fmi3GetVersion(void) { return "3.0"; }
 Room *fmi3InstantiateModelExchange(const char *name, const char *token, const char *resources,
                                    bool visible, bool logging, void *environment, Logger logger) {
-    return create(1, logger, environment);
+    return create(1, logging, logger, environment);
 }
 Room *fmi3InstantiateCoSimulation(const char *name, const char *token, const char *resources,
                                   bool visible, bool logging, bool events, bool early, void *needed,
                                   size_t n, void *environment, Logger logger, void *update) {
-    return create(0, logger, environment);
+    return create(0, logging, logger, environment);
 }
 int fmi3EnterInitializationMode(Room *r, bool a, double b, double start, bool c, double d) {
-    return enter(r, start);
+    return r->stop = c ? d : 0, enter(r, start);
 }
 int fmi3DoStep(Room *r, double time, double h, bool unused, bool *event, bool *stop, bool *early,
                double *reached) {
