@@ -25,7 +25,7 @@ def fmu_error(product: Product) -> float:
         fmu.initialise(0, {})
         for day, (source, supply, heat, cop, _) in enumerate(product.points):
             temp_return = supply + KELVIN - 1e3 * heat / flow_capacity
-            fmu.set({"TSource": source + KELVIN, "TReturn": temp_return, "QRequest": 1e3 * heat})
+            fmu.set({"TOut": source + KELVIN, "TReturn": temp_return, "QRequest": 1e3 * heat})
             fmu.step(86400 * day, 86400)
             given, power = fmu.get(["QWater", "PElectric"])
             errors += [given / 1e3 / heat - 1, given / power / cop - 1]

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from cosim import kinds
 from cosim.clock import stamp_of
+from cosim.dwellings.design_load import fmu_steady_loss, heat_load, load_rows
 from cosim.dwellings.given import NAMES
 from cosim.inputs.profiles import read_series
 from cosim.inputs.series import HOUR, Series
@@ -77,6 +79,7 @@ def summarise(plant: Plant) -> list[dict[str, Any]]:
     if isinstance(plant, Sampled):
         houses, listed = plant.sample.population, experiment.building.sample_table
         source = f"{listed.file.name if listed else 'drawn'} ({len(houses.houses)} houses)"
+        source = "one known house" if houses.known else source
         for name in NAMES if listed else ():
             values = np.array([getattr(house.envelope, name) for house in houses.houses])
             rows.append(
@@ -85,3 +88,17 @@ def summarise(plant: Plant) -> list[dict[str, Any]]:
         rows.append(_row("building: nominal demand", source, houses.demands, "kW"))
         houses.index(experiment.building.sample)
     return rows
+
+
+def design_load(plant: Plant) -> dict[str, Any] | None:
+    """Of the true house, if it is ours: by element, in all, and as its FMU loses it."""
+    if not isinstance(plant, Sampled):
+        return None
+    experiment, house = plant.site.experiment, plant.sample.house
+    temp, kind = experiment.sizing.design_outdoor, kinds.emulator(experiment.emulator.kind)
+    return {
+        "design_outdoor": temp,
+        "elements": load_rows(house, temp),
+        "total_kw": heat_load(house, temp),
+        "fmu_kw": fmu_steady_loss(house, temp) if kind.our_house and not kind.exact else None,
+    }

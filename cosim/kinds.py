@@ -107,12 +107,28 @@ CONTROLLERS = {
 _FMU_KEYS = tuple(f"emulator.{k}" for k in ("fmu", "connections", "backend", "clock_offset_days"))
 _FOREIGN_KEYS = (*_FMU_KEYS, "emulator.signals", "emulator.timeout_seconds", "emulator.boptest")
 _SAMPLED = EmulatorKind("", sampled=True, ignores=_FOREIGN_KEYS)
+_PUMP_KEYS = tuple(
+    f"heat_pump.{key}"
+    for key in (
+        *("datasheet", "model", "source", "source_temp", "min_outdoor"),
+        *("switching_band_k", "min_run_minutes"),
+    )
+)
+_TWO_ZONES = replace(
+    _SAMPLED,
+    ignores=(
+        *_FOREIGN_KEYS,
+        *_PUMP_KEYS,
+        *(f"building.{key}" for key in ("design_supply", "design_return", "water_volume_l")),
+        *(f"hot_water.{key}" for key in ("temp", "heater_kw", "cycle_days", "cycle_temp")),
+    ),
+)
 _HOUSE = replace(_SAMPLED, our_house=True, outages=True)
 EMULATORS = {
     "modelica": replace(_HOUSE, target="cosim.plants.house:on_fmus"),
     "linear": replace(_HOUSE, target="cosim.plants.house:linear", exact=True),
-    "two-zone": replace(_SAMPLED, target="cosim.plants.two_zone.plant:on_fmus"),
-    "two-zone-linear": replace(_SAMPLED, target="cosim.plants.two_zone.plant:linear", exact=True),
+    "two-zone": replace(_TWO_ZONES, target="cosim.plants.two_zone.plant:on_fmus"),
+    "two-zone-linear": replace(_TWO_ZONES, target="cosim.plants.two_zone.plant:linear", exact=True),
     "solar-home": EmulatorKind(
         "cosim.plants.solar_home.plant:SolarHomePlant",
         exact=True,
@@ -121,18 +137,26 @@ EMULATORS = {
         sizable=False,
         step_minutes=30,
         horizon_hours=24,
-        ignores=("building", "comfort", "forecast", "heat_pump", "model", *_FOREIGN_KEYS),
+        ignores=(
+            "building",
+            "comfort",
+            "forecast",
+            "heat_pump",
+            "hot_water",
+            "model",
+            *_FOREIGN_KEYS,
+        ),
     ),
     "fmu": EmulatorKind(
         "cosim.plants.fmu:FmuPlant",
-        ignores=("building", "heat_pump.backup_kw", "emulator.boptest"),
+        ignores=("building", "hot_water", "heat_pump.backup_kw", *_PUMP_KEYS, "emulator.boptest"),
     ),
     "boptest": EmulatorKind(
         "cosim.plants.boptest.plant:BoptestPlant",
         sizable=False,
         ignores=(
             *("weather", "building", "household", "comfort", "price", "heat_pump"),
-            *("forecast.recorded", *_FMU_KEYS),
+            *("hot_water", "forecast.recorded", *_FMU_KEYS),
         ),
     ),
 }

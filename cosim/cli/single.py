@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -58,6 +58,16 @@ def init(
         answer.data, answer.lines = {"path": path}, [f"Wrote {path}"]
 
 
+def _heat_load_lines(load: dict[str, Any]) -> list[str]:
+    from cosim.dwellings.design_load import LOAD_COLUMNS
+
+    cells = [[row[key] for key in LOAD_COLUMNS] for row in load["elements"]]
+    total = f"The design heat load at {load['design_outdoor']:g} °C is {load['total_kw']:.2f} kW."
+    if load["fmu_kw"] is not None:
+        total += f" The FMU loses {load['fmu_kw']:.2f} kW there in the steady state."
+    return ["", *common.table([list(LOAD_COLUMNS.values()), *cells]), total]
+
+
 def check(
     experiment: ExperimentName,
     settings: Settings = None,
@@ -78,6 +88,9 @@ def check(
         cells = [[row.get(key) for key in checking.COLUMNS] for row in rows]
         answer.data = {"inputs": rows, "notes": plant.site.notes}
         answer.lines = common.table([list(checking.COLUMNS.values()), *cells])
+        if load := checking.design_load(plant):
+            answer.data["heat_load"] = load
+            answer.lines += _heat_load_lines(load)
         answer.lines += [f"Note: {note}" for note in plant.site.notes]
         if out:
             from cosim.report.tables import write_csv

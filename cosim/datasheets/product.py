@@ -118,6 +118,8 @@ def _fitted(sheet: Datasheet) -> tuple[TablePump, tuple[Point, ...], tuple[str, 
         notes.append(
             f"its least output is taken from its smallest test: {least:.0%} of its capacity"
         )
+    elif sheet.min_modulation is not None:
+        least = sheet.min_modulation
     elif all(point.full_load for point in points):
         least = USUAL_MODULATION
         notes.append(

@@ -63,6 +63,7 @@ class Datasheet:
     declarations: dict[int, Declaration] = field(default_factory=dict, hash=False)
     temp_source_min: float | None = None
     temp_supply_max: float | None = None
+    min_modulation: float | None = None
     standby: float | None = None
     cycling: float | None = None
     supply_while_running: bool = True

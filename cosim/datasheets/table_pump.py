@@ -1,5 +1,7 @@
 """A heat pump given by tables, as `BuildingCosim.TableHeatPump` has it. Units: °C and kW."""
 
+import math
+from bisect import bisect
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -14,6 +16,7 @@ SOURCE_KNOTS = np.array([-30.0, -20, -15, -10, -7, -4, 0, 2, 7, 12, 20])
 SUPPLY_KNOTS = np.array([20.0, 25, 30, 35, 40, 45, 50, 55, 60, 65, 75])
 LOAD_KNOTS = np.array([0.0, 0.5, 1.0])
 KNOTS = SOURCE_KNOTS, SUPPLY_KNOTS, LOAD_KNOTS
+_KNOT_LISTS = [knots.tolist() for knots in KNOTS]
 # Below its lowest source temperature, the capacity fades to nothing over this many K.
 CUT_OFF_WIDTH = 1.0
 # From this share of running time on, the pauses cost what the cycling coefficient says.
@@ -24,6 +27,8 @@ NO_LIMIT = -100.0
 
 def interpolate(table: np.ndarray, *coordinates: ArrayLike) -> np.ndarray:
     """Linear along each of the table's first axes, which are those of `KNOTS`."""
+    if all(isinstance(value, float) for value in coordinates):
+        return _interpolate_one(table, coordinates)  # type: ignore[arg-type]
     corners = []
     for knots, values in zip(KNOTS, coordinates, strict=False):
         place = np.interp(np.asarray(values, float), knots, np.arange(len(knots)))
@@ -32,11 +37,17 @@ def interpolate(table: np.ndarray, *coordinates: ArrayLike) -> np.ndarray:
     total = np.zeros(())
     for corner in product(*corners):
         indices, weights = zip(*corner, strict=True)
-        weight = weights[0]
-        for factor in weights[1:]:
-            weight = weight * factor
-        total = total + weight * table[indices]
+        total = total + math.prod(weights) * table[indices]
     return total
+
+
+def _interpolate_one(table: np.ndarray, point: tuple[float, ...]) -> np.ndarray:
+    """The same for one point, several times faster, for plants that ask at every step."""
+    for knots, value in zip(_KNOT_LISTS, point, strict=False):
+        above = min(max(bisect(knots, value), 1), len(knots) - 1)
+        part = min(max((value - knots[above - 1]) / (knots[above] - knots[above - 1]), 0.0), 1.0)
+        table = (1 - part) * table[above - 1] + part * table[above]
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +89,8 @@ class TablePump:
 
     def capacity(self, temp_source: ArrayLike, temp_supply: ArrayLike) -> np.ndarray:
         supply = np.minimum(temp_supply, self.temp_supply_max)
-        running = np.clip(1 + np.subtract(temp_source, self.temp_source_min) / CUT_OFF_WIDTH, 0, 1)
+        below = np.maximum(np.subtract(self.temp_source_min, temp_source), 0)
+        running = np.maximum(1 - below / CUT_OFF_WIDTH, 0)
         return running * np.exp(interpolate(self.log_capacity, temp_source, supply))
 
     def power(self, heat: ArrayLike, temp_source: ArrayLike, temp_supply: ArrayLike) -> np.ndarray:
@@ -108,7 +120,7 @@ class TablePump:
 
     def fmu_parameters(self) -> dict[str, float]:
         parameters = {
-            "TSourceMin": self.temp_source_min + KELVIN,
+            "TOutMin": self.temp_source_min + KELVIN,
             "TCompressorMax": self.temp_supply_max + KELVIN,
             "minModulation": self.min_modulation,
             "PStandby": 1e3 * self.standby,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.dwellings.construction import Layers
+from cosim.dwellings.construction import AIR_CHANGES, HEATED_FLOOR_BOARD, Layers
 
 # Correlation of the U-values' normal scores: a renovated wall goes with a renovated roof.
 U_CORRELATION = 0.36
@@ -46,6 +46,12 @@ class Dwelling:
     renovation: frozenset[str] = frozenset()
     """Measures on top of the envelope: any of "roof", "windows", "walls" and "ventilation"."""
     insulation_side: str = "outside"
+    air_changes: float = AIR_CHANGES
+    """In 1/h."""
+    thermal_bridges: float = 0.0
+    """In W/K."""
+    floor_insulation: float = HEATED_FLOOR_BOARD
+    """What floor heating brings with it, in m²·K/W."""
 
 
 _TERRACED, _SEMI, _DETACHED = (0.5, 0, 0.5, 0), (0.3, 0, 0.3, 0.4), (0.25,) * 4

@@ -107,9 +107,9 @@ def with_wool(layers: Layers, wool: Layer) -> Layers:
     return layers[0], layers[1], _joined(layers[2], wool), layers[3]
 
 
-def heated_floor(layers: Layers) -> Layers:
-    """Floor heating brings its own board, or half its heat would be lost."""
-    return with_wool(layers, _layer(HEATED_FLOOR_BOARD, MINERAL_WOOL))
+def heated_floor(layers: Layers, board: float) -> Layers:
+    """Floor heating brings its own `board`, in m²·K/W, or half its heat would be lost."""
+    return with_wool(layers, _layer(board, MINERAL_WOOL)) if board else layers
 
 
 def insulated_wall(layers: Layers, side: str) -> Layers:

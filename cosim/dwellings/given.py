@@ -6,8 +6,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from controllers.models.heat_pump import DESIGN_OUTDOOR
 from cosim.dwellings import construction as c
 from cosim.dwellings.catalogue import DWELLINGS, LARGEST_WINDOW_RATIO, Dwelling, Envelope
+from cosim.dwellings.emitters import EmitterDesign
 from cosim.dwellings.malisani import KNOWN_HOUSES
 from cosim.dwellings.population import Population, population, sample_envelopes
 from cosim.errors import InputError
@@ -21,7 +23,9 @@ NAMES = tuple(field.name for field in fields(Envelope))
 _RANGES = dict.fromkeys(NAMES, (0.02, 7.0)) | {"window_ratio": (0.0, LARGEST_WINDOW_RATIO)}
 
 
-def houses_of(building: BuildingKeys) -> tuple[Population, list[str]]:
+def houses_of(
+    building: BuildingKeys, design_outdoor: float = DESIGN_OUTDOOR
+) -> tuple[Population, list[str]]:
     """The population, and notes on where it departs from what the user gave."""
     own = isinstance(building.dwelling, OwnDwellingKeys)
     dwelling = _own(building) if own else (DWELLINGS | KNOWN_HOUSES)[building.dwelling]
@@ -39,7 +43,33 @@ def houses_of(building: BuildingKeys) -> tuple[Population, list[str]]:
     dwelling = replace(dwelling, renovation=measures, insulation_side=building.insulation_side)
     if building.insulation_side == "inside" and "walls" not in measures:
         notes.append('insulation_side has no effect without "walls" in building.renovation')
-    return population(dwelling, envelopes, building.emitter), notes
+    dwelling = replace(dwelling, floor_insulation=building.floor_insulation)
+    design = EmitterDesign(
+        design_outdoor,
+        building.design_supply,
+        building.design_return,
+        building.radiator_kw,
+        building.water_volume_l,
+    )
+    houses = population(dwelling, envelopes, building.emitter, design)
+    return houses, notes + _emitter_notes(building, houses)
+
+
+def _emitter_notes(building: BuildingKeys, houses: Population) -> list[str]:
+    house = houses.houses[0]
+    if building.emitter == "floor":
+        return ["radiator_kw has no effect on a heated floor"] if building.radiator_kw else []
+    notes, water = [], f"{house.temps[0]:.0f}/{house.temps[1]:.0f} °C"
+    if building.floor_insulation != c.HEATED_FLOOR_BOARD:
+        notes.append("floor_insulation has no effect with radiators; u_floor is the whole floor's")
+    if house.emitter_kw < 0.99 * houses.design_demand:
+        notes.append(
+            f"the radiators give {house.emitter_kw:.1f} kW at {water}, and the house needs "
+            f"{houses.design_demand:.1f} kW"
+        )
+    elif building.radiator_kw and not building.design_supply:
+        notes.append(f"radiators of that rating need {water} at the design temperature")
+    return notes
 
 
 def _own(building: BuildingKeys) -> Dwelling:

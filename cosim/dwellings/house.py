@@ -8,17 +8,20 @@ from controllers.models.heat_pump import DESIGN_OUTDOOR
 from controllers.models.rc import Network
 from cosim.dwellings import construction as c
 from cosim.dwellings.catalogue import Dwelling, Envelope
+from cosim.dwellings.emitters import (
+    DESIGN_DROP,
+    DESIGN_INDOOR,
+    DESIGN_SUPPLY,
+    PIPE_WATER,
+    RADIATOR_CAPACITY,
+    USUAL_RADIATOR,
+    WATER_HEAT_CAPACITY,
+    radiator_factor,
+)
 from cosim.inputs.boundary import SURFACES
 from emulators.units import KELVIN
 
-DESIGN_INDOOR = 20.0
 GROUND_TEMPERATURE = 10.0
-DESIGN_SUPPLY = {"radiator": 45.0, "floor": 35.0}
-# Supply less return temperature at the design heat, in K.
-DESIGN_DROP = 5.0
-WATER_HEAT_CAPACITY = 4186.0
-# Water and steel of the radiators, in J/K for each W of design heat; as in the Modelica library.
-RADIATOR_CAPACITY = 100.0
 # Share of the internal gains that is radiant.
 RADIANT_SHARE = 0.5
 KWH = 3.6e6
@@ -43,12 +46,24 @@ FMU_INPUTS = {
 
 @dataclass(frozen=True)
 class House:
-    """`emitter_kw` is the heat that the emitter and its water flow are designed for."""
+    """`emitter_kw` is the heat that the emitter gives at its design temperatures."""
 
     dwelling: Dwelling
     envelope: Envelope
     emitter: str = "radiator"
     emitter_kw: float = 0.0
+    given_temps: tuple[float, float] | None = None
+    water_volume_l: float | None = None
+
+    @property
+    def temps(self) -> tuple[float, float]:
+        """The emitter's design supply and return, in °C."""
+        supply = DESIGN_SUPPLY[self.emitter]
+        return self.given_temps or (supply, supply - DESIGN_DROP)
+
+    @property
+    def fmu_name(self) -> str:
+        return "FloorHouse" if self.emitter == "floor" else "RadiatorHouse"
 
     @property
     def window_areas(self) -> np.ndarray:
@@ -71,7 +86,8 @@ class House:
     @property
     def air_changes(self) -> float:
         """In 1/h. Air that is warmed by recovered heat counts as less air."""
-        return c.AIR_CHANGES * (1 - c.HEAT_RECOVERY * ("ventilation" in self.dwelling.renovation))
+        recovered = c.HEAT_RECOVERY if "ventilation" in self.dwelling.renovation else 0
+        return self.dwelling.air_changes * (1 - recovered)
 
     @property
     def layers(self) -> dict[str, c.Layers]:
@@ -86,13 +102,29 @@ class House:
         if "roof" in dwelling.renovation:
             roof = c.with_wool(roof, c.ROOF_WOOL)
         if self.emitter == "floor":
-            floor = c.heated_floor(floor)
+            floor = c.heated_floor(floor, dwelling.floor_insulation)
         return {"Wall": wall, "Roof": roof, "Floor": floor}
 
     @property
     def water_flow(self) -> float:
         """In kg/s."""
-        return 1e3 * self.emitter_kw / (WATER_HEAT_CAPACITY * DESIGN_DROP)
+        return 1e3 * self.emitter_kw / (WATER_HEAT_CAPACITY * (self.temps[0] - self.temps[1]))
+
+    @property
+    def radiator_inertia(self) -> float:
+        """Of water and steel, in J/K for each W of `emitter_kw`."""
+        if self.water_volume_l:
+            return self.water_volume_l * WATER_HEAT_CAPACITY / (1e3 * self.emitter_kw)
+        return RADIATOR_CAPACITY * radiator_factor(USUAL_RADIATOR, self.temps)
+
+    @property
+    def cycling_litres(self) -> float:
+        """The water that has the heat capacity which a cycle of the heat pump warms."""
+        if self.emitter == "radiator":
+            return 1e3 * self.emitter_kw * self.radiator_inertia / WATER_HEAT_CAPACITY
+        area, screed = self.dwelling.ground_area, self.layers["Floor"][0]
+        water = self.water_volume_l or PIPE_WATER * area
+        return water + area * c.heat_capacity(screed) / WATER_HEAT_CAPACITY
 
 
 def _in_series(first: float, second: float) -> float:
@@ -124,10 +156,11 @@ def zone(house: House) -> Network:
 
     air = dwelling.volume * c.AIR_HEAT_CAPACITY
     direct = u_window * window_area + c.DOOR_CONDUCTANCE + air * house.air_changes / 3600
+    direct += dwelling.thermal_bridges
     areas = np.array([wall_area + dwelling.roof_area, 2 * inner_area, dwelling.ground_area])
     transmission = g_value * (1 - c.FRAME_FRACTION) * c.OBLIQUE_TRANSMISSION
-    excess = DESIGN_SUPPLY["radiator"] - DESIGN_DROP / 2 - DESIGN_INDOOR
-    radiator = (1e3 * house.emitter_kw * RADIATOR_CAPACITY / KWH, house.emitter_kw / excess)
+    excess = sum(house.temps) / 2 - DESIGN_INDOOR
+    radiator = (1e3 * house.emitter_kw * house.radiator_inertia / KWH, house.emitter_kw / excess)
     return Network(
         capacity_air=c.FURNITURE_FACTOR * air / KWH,
         capacities=(walls[0], inner_capacity, floor[0]),
@@ -142,14 +175,16 @@ def zone(house: House) -> Network:
     )
 
 
-def nominal_demand(dwelling: Dwelling, envelope: Envelope) -> float:
+def nominal_demand(
+    dwelling: Dwelling, envelope: Envelope, temp_outdoor: float = DESIGN_OUTDOOR
+) -> float:
     """Q_nom in kW: the steady loss at 20 °C inside, −8 °C outside and 10 °C in the ground."""
     rc = zone(House(dwelling, envelope))
     to_walls, _, to_floor = rc.air_to_surfaces
     outdoors = rc.air_to_outdoors + _in_series(to_walls, rc.walls_to_outdoors)
     ground = _in_series(to_floor, rc.floor_to_ground)
     return float(
-        outdoors * (DESIGN_INDOOR - DESIGN_OUTDOOR) + ground * (DESIGN_INDOOR - GROUND_TEMPERATURE)
+        outdoors * (DESIGN_INDOOR - temp_outdoor) + ground * (DESIGN_INDOOR - GROUND_TEMPERATURE)
     )
 
 
@@ -166,14 +201,19 @@ def fmu_parameters(house: House) -> dict[str, float]:
         "UWin": u_window,
         "gWin": g_value,
         "frameFraction": c.FRAME_FRACTION,
-        "UADoor": c.DOOR_CONDUCTANCE,
+        "UADoor": c.DOOR_CONDUCTANCE + dwelling.thermal_bridges,
         "airChanges": house.air_changes,
         "furnitureFactor": c.FURNITURE_FACTOR,
         "TGround": GROUND_TEMPERATURE + KELVIN,
         "mWater": house.water_flow,
     }
     if house.emitter == "radiator":
-        parameters["QEmitter"] = 1e3 * house.emitter_kw
+        parameters |= {
+            "QEmitter": 1e3 * house.emitter_kw,
+            "TSupplyNominal": house.temps[0] + KELVIN,
+            "TReturnNominal": house.temps[1] + KELVIN,
+            "emitterInertia": house.radiator_inertia,
+        }
     arrays = {"AWall": house.wall_areas, "AWin": house.window_areas}
     for name, layers in house.layers.items():
         arrays |= {

@@ -11,6 +11,7 @@ from controllers.models import rc, uncertainty
 from controllers.models.state_space import Matrices, Model, discretise
 from cosim.dwellings.catalogue import Dwelling, Envelope, draw_envelopes
 from cosim.dwellings.construction import nearest_glazing
+from cosim.dwellings.emitters import EmitterDesign
 from cosim.dwellings.house import House, nominal_demand, zone
 from cosim.errors import InputError
 
@@ -41,11 +42,27 @@ def sample_envelopes(
 
 
 class Population:
-    """All houses share one emitter, made for the most demanding of them."""
+    """All houses share one emitter, made for the most demanding of them.
 
-    def __init__(self, dwelling: Dwelling, envelopes: tuple[Envelope, ...], emitter: str) -> None:
+    A `known` house has no uncertainty, so that all its samples are alike.
+    """
+
+    def __init__(
+        self,
+        dwelling: Dwelling,
+        envelopes: tuple[Envelope, ...],
+        emitter: str,
+        design: EmitterDesign = EmitterDesign(),  # noqa: B008  # it is frozen
+    ) -> None:
         self.demands = np.array([nominal_demand(dwelling, envelope) for envelope in envelopes])
-        self.houses = [House(dwelling, e, emitter, self.demands.max()) for e in envelopes]
+        self.design_demand = max(
+            nominal_demand(dwelling, e, design.temp_outdoor) for e in set(envelopes)
+        )
+        temps, emitter_kw = design.resolve(emitter, self.design_demand)
+        self.houses = [
+            House(dwelling, e, emitter, emitter_kw, temps, design.water_volume_l) for e in envelopes
+        ]
+        self.known = len(set(envelopes)) == 1
         self._zones = [zone(house) for house in self.houses]
         self.states = self._zones[0].states
         self._by_step: dict[float, list[Matrices]] = {}
@@ -76,10 +93,8 @@ class Population:
         side, reach = sample.split("-")
         excess = (self.demands - self.demands[reference]) * (1 if side == "larger" else -1)
         ordered = [int(i) for i in self.distances.argsort() if excess[i] > 0]
-        if not ordered:
-            raise InputError(
-                f"building.sample: no house is {side} than the reference. Use more samples."
-            )
+        if not ordered:  # the reference is then the largest or the smallest house itself
+            return reference
         return ordered[round(_QUANTILES[reach] * (len(ordered) - 1))]
 
     def model(self, hours: float, known: int | None = None) -> Model:

@@ -21,7 +21,8 @@ class SampledHouse:
 
     @cached_property
     def population(self) -> Population:
-        population, notes = houses_of(self._keys.model_copy(update={"emitter": self._emitter}))
+        keys = self._keys.model_copy(update={"emitter": self._emitter})
+        population, notes = houses_of(keys, self._site.experiment.sizing.design_outdoor)
         self._site.note("building", notes)
         return population
 

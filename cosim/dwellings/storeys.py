@@ -52,6 +52,7 @@ def storeys(house: House) -> tuple[House, House]:
             floor_area=share * (whole.floor_area - between / c.INNER_AREA_RATIO),
             volume=share * whole.volume,
             facade_area=share * whole.facade_area,
+            thermal_bridges=share * whole.thermal_bridges,
             ground_area=ground,
             roof_area=roof,
         )
@@ -113,7 +114,7 @@ def matrices(house: House) -> Matrices:
 def two_zone_parameters(house: House) -> dict[str, float]:
     """The parameters of `BuildingCosim.TwoZoneHouse`, less the start values."""
     day, night = map(fmu_parameters, storeys(house))
-    night["UADoor"] = 0.0
+    night["UADoor"] -= c.DOOR_CONDUCTANCE
     del night["TGround"]
     for parameters, name, layers in ((night, "Floor", UPPER_FLOOR), (day, "Ceiling", CEILING)):
         for i, layer in enumerate(layers, 1):

@@ -26,5 +26,6 @@ def identity(experiment: Experiment) -> str:
     """Equal where the results are: files count by their content, and labels not at all."""
     by_content = map_files(experiment, lambda key, path: Path(file_digest(path)))
     keys = by_content.model_dump(mode="json", exclude={"name", *STUDY_TABLES})
+    keys["design_outdoor"] = experiment.sizing.design_outdoor  # it also sizes the emitter
     text = json.dumps([keys, code_digest()], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]

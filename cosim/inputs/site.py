@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.clock import Clock, stamp_of
+from cosim.clock import Clock, seconds_of, stamp_of
 from cosim.digests import remembered
 from cosim.errors import InputError
 from cosim.inputs import outages
 from cosim.inputs.boundary import SURFACES, Signal
+from cosim.inputs.cold_spell import with_cold_spell
 from cosim.inputs.forecast import Derived
 from cosim.inputs.forecast_errors import ErrorSource, WeatherErrors
 from cosim.inputs.profiles import daily, read_series
@@ -61,10 +62,10 @@ class Site:
         table = self.experiment.weather
 
         def read() -> tuple[Weather, Sun]:
-            weather = load_weather(table.file, **table.model_dump(exclude={"file"}))
+            weather = load_weather(table.file, **table.model_dump(exclude={"file", "cold_spell"}))
             return weather, on_surfaces(weather)
 
-        return remembered(table.file, table.model_dump_json(), read)
+        return remembered(table.file, table.model_dump_json(exclude={"cold_spell"}), read)
 
     @cached_property
     def weather(self) -> tuple[Weather, Sun]:
@@ -73,6 +74,8 @@ class Site:
             weather = weather.covering(self.clock.begin, self.clock.end)
             sun = on_surfaces(weather)
         self.note("weather", weather.notes)
+        if spell := self.experiment.weather.cold_spell:
+            weather = with_cold_spell(weather, seconds_of(spell.start), spell.days, spell.temp)
         return weather, sun
 
     @property

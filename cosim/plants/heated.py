@@ -7,7 +7,8 @@ import numpy as np
 from controllers.base import Command, Layout, Zone
 from controllers.models.heat_pump import ALTHERMA
 from cosim.clock import Clock
-from cosim.dwellings.house import DESIGN_SUPPLY, GROUND_TEMPERATURE, RADIANT_SHARE
+from cosim.dwellings.emitters import DESIGN_SUPPLY
+from cosim.dwellings.house import GROUND_TEMPERATURE, RADIANT_SHARE
 from cosim.inputs import boundary
 from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast import Derived, Forecaster

@@ -10,7 +10,7 @@ from controllers.base import Layout
 from controllers.models import rc
 from controllers.models.state_space import Model
 from cosim.clock import Clock
-from cosim.dwellings.house import DESIGN_SUPPLY
+from cosim.dwellings.emitters import DESIGN_SUPPLY
 from cosim.dwellings.sampled import SampledHouse
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal

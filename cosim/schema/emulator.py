@@ -30,10 +30,26 @@ def _scalar(value: Any) -> Any:
     raise ValueError('should be a number, true, false or text; write an array as "x[1]" = ...')
 
 
+# A model may be named 8, which `--set` reads as a number.
+ModelName = Annotated[
+    str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v), Field(min_length=1)
+]
+HeatSource = Literal["air", "ground", "water"]
+SourceTemp = Annotated[float, Field(ge=-10, le=20)]
+LeastOutdoor = Annotated[float, Field(ge=-40, le=10)]
+
+
 class HeatPumpKeys(Keys):
     size_kw: Size | None = None
     backup_kw: Size | None = None
     min_modulation: float = Field(default=0.3, gt=0, le=1)
+    datasheet: File | None = None
+    model: ModelName | None = None
+    source: HeatSource | None = None
+    source_temp: SourceTemp | None = None
+    min_outdoor: LeastOutdoor | None = None
+    switching_band_k: float = Field(default=3, gt=0, le=30)
+    min_run_minutes: float = Field(default=10, ge=0, le=240)
     parameter: str | None = None
     parameter_per_kw: float | None = Field(default=None, gt=0)
 

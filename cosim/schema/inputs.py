@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from cosim.schema.base import File, Keys, Sample
+from cosim.schema.base import File, Keys, Sample, Stamp
 from cosim.schema.series import (
     Column,
     Columns,
@@ -35,6 +35,12 @@ Measure = Literal["roof", "windows", "walls", "ventilation"]
 WeatherQuantity = Literal["temp_air", "ghi", "dni", "dhi", "wind_speed", "temp_dew"]
 
 
+class ColdSpellKeys(Keys):
+    start: Stamp
+    days: float = Field(default=3, gt=0, le=366)
+    temp: float = Field(ge=-60, le=15)
+
+
 class WeatherKeys(Reading):
     file: File | None = None
     latitude: float | None = Field(default=None, ge=-90, le=90)
@@ -43,6 +49,7 @@ class WeatherKeys(Reading):
     temp_unit: Literal["degC", "K", "degF"] | None = None
     columns: dict[WeatherQuantity, Columns] = {}
     units: dict[WeatherQuantity, str] = {}
+    cold_spell: ColdSpellKeys | None = None
 
 
 def _pattern(text: str) -> str:
@@ -111,6 +118,8 @@ class OwnDwellingKeys(Keys):
     u_floor: UValue | None = None
     u_window: UValue | None = None
     window_ratio: Annotated[Any, _spread(0.9)] = 0.25
+    air_changes: float = Field(default=0.4, ge=0, le=10)
+    thermal_bridges: float = Field(default=0, ge=0, le=1e5)
 
 
 def _dwelling(value: Any) -> str | OwnDwellingKeys:
@@ -139,6 +148,20 @@ class BuildingKeys(Keys):
     sample_table: SampleTableKeys | None = None
     max_demand_kw: float | None = Field(default=None, gt=0)
     temp_start: float | None = Field(default=None, ge=-20, le=40)
+    design_supply: float | None = Field(default=None, ge=26, le=75)
+    design_return: float | None = Field(default=None, ge=21, le=70)
+    radiator_kw: float | None = Field(default=None, gt=0, le=2000)
+    water_volume_l: float | None = Field(default=None, ge=5, le=1e5)
+    floor_insulation: float = Field(default=1.25, ge=0, le=20)
+
+    @model_validator(mode="after")
+    def _water_cools(self) -> Self:
+        if (self.design_return or 0) > (self.design_supply or 100) - 1:
+            raise ValueError(
+                "needs a design_return at least 1 K below its design_supply. Lower "
+                "building.design_return"
+            )
+        return self
 
 
 class HouseholdKeys(Keys):

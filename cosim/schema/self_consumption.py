@@ -21,9 +21,14 @@ class TwoZoneKeys(Keys):
 
 
 class HotWaterKeys(Keys):
+    enabled: bool = False
     volume_l: float = Field(default=300, ge=10, le=10_000)
     loss_w_per_k: float = Field(default=1.53, ge=0, le=50)
     draws: Annotated[Any, profile(FlowFile)] | None = None
+    temp: float = Field(default=50, ge=42, le=75)
+    heater_kw: float = Field(default=2, ge=0, le=100)
+    cycle_days: int = Field(default=7, ge=0, le=365)
+    cycle_temp: float = Field(default=60, ge=50, le=85)
 
 
 class SelfConsumptionControlKeys(Keys):

@@ -15,6 +15,7 @@ class SizingKeys(Keys):
     controllers: Kinds = ["dmpc", "smpc-a", "smpc-ap"]
     sizes_kw: list[Size] = Field(default=[5, 7, 9, 11, 13, 15], min_length=1)
     resolution_kw: float = Field(default=0.25, ge=0.001)
+    design_outdoor: float = Field(default=-8, ge=-50, le=8)
     design_days: int = Field(default=1, ge=1, le=365)
     target_kh: float | None = Field(default=None, ge=0)
     share: float = Field(default=0.9, gt=0, le=1)

@@ -48,9 +48,20 @@ def unequal_outages(scores: Iterable[Mapping[str, float]]) -> list[str]:
     ]
 
 
+def _has_several_houses(experiment: Experiment) -> bool:
+    """A known house is one, and so is an emulator that is not built from our envelope samples."""
+    return experiment.sampled and not SampledHouse(Site(experiment)).population.known
+
+
 def named_houses(experiment: Experiment, houses: Sequence[str | int]) -> list[str | int]:
-    """An emulator that is not built from our envelope samples is a single house."""
-    return list(dict.fromkeys(houses)) if experiment.sampled else [experiment.building.sample]
+    several = _has_several_houses(experiment)
+    return list(dict.fromkeys(houses)) if several else [experiment.building.sample]
+
+
+def distinct_houses(experiment: Experiment, count: int) -> list[str | int]:
+    """As `spread_houses`, for a study that learns nothing from running one house again."""
+    several = _has_several_houses(experiment)
+    return spread_houses(experiment, count) if several else [experiment.building.sample]
 
 
 def spread_houses(experiment: Experiment, count: int) -> list[str | int]:

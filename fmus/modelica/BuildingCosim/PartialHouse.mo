@@ -29,7 +29,7 @@ partial model PartialHouse "One zone, without its ground floor and its emitter"
     "Window U-value with films of 0.13 and 0.04 m2.K/W";
   parameter Units.Ratio gWin(min=0, max=1) = 0.75 "g-value of the glazing at normal incidence";
   parameter Units.Ratio frameFraction(min=0, max=1) = 0.25 "Share of the window area that is frame";
-  parameter Units.Conductance UADoor(min=0) = 7 "Conductance of the doors";
+  parameter Units.Conductance UADoor(min=0) = 7 "Conductance of the doors and thermal bridges";
   parameter Real airChanges(min=0) = 0.4
     "Air changes per hour at a wind of 4 m/s and 15 K between indoors and outdoors";
   parameter Units.Ratio weatherShare(min=0, max=1) = 0.5
@@ -38,7 +38,7 @@ partial model PartialHouse "One zone, without its ground floor and its emitter"
   parameter Units.Ratio absorptanceOutside(min=0, max=1) = 0.6 "Solar absorptance of walls and roof";
   parameter Units.Temperature TGround = 283.15 "Temperature at the far side of the floor";
   parameter Units.Power QEmitter(min=1) = 15000
-    "Radiator output at 45 degC supply, 40 degC return and 20 degC room; a heated floor ignores it";
+    "Radiator output at its nominal temperatures and 20 degC room; a heated floor ignores it";
   parameter Units.MassFlow mWater(min=1e-3) = 0.7167 "Constant water flow";
   parameter Units.Temperature TAirStart = 293.15 "Air temperature at the start";
   parameter Units.Temperature TOutStart = 278.15 "Outdoor temperature that the layers start steady with";

@@ -1,13 +1,16 @@
 within BuildingCosim;
 model RadiatorHouse "One zone heated by radiators"
   extends PartialHouse;
-  parameter Real emitterInertia(unit="s/K", min=1) = 100
+  parameter Units.Temperature TSupplyNominal = 318.15 "Supply temperature at which QEmitter holds";
+  parameter Units.Temperature TReturnNominal = 313.15 "Return temperature at which it holds";
+  parameter Real emitterInertia(unit="s/K", min=1e-3) = 100
     "Heat capacity of the radiators' water and steel, in J/K for each W of QEmitter";
 
   Envelope.GroundFloor ground(
     A=AGround, d=dFloor, k=kFloor, c=cFloor, TGround=TGround, TAirStart=TAirStart);
   Emitters.Radiator radiator(
-    QNominal=QEmitter, C=emitterInertia*QEmitter, mWater=mWater, TStart=TWaterStart, TSupply=TSupply);
+    QNominal=QEmitter, TSupplyNominal=TSupplyNominal, TReturnNominal=TReturnNominal,
+    C=emitterInertia*QEmitter, mWater=mWater, TStart=TWaterStart, TSupply=TSupply);
 equation
   connect(ground.room, zone.port);
   connect(radiator.room, zone.port);

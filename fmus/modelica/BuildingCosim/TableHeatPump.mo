@@ -5,7 +5,7 @@ model TableHeatPump "A heat pump given by tables, which serves an emitter or a t
   constant Real loads[3] = {0, 0.5, 1} "Third axis: the share of the capacity";
   parameter Units.Power QTable[11, 11](each min=1e-9) = fill(8000, 11, 11) "Greatest heat output";
   parameter Units.Ratio COPTable[11, 11, 3](each min=0.1) = fill(3, 11, 11, 3) "COP while it runs";
-  parameter Units.Temperature TSourceMin = 253.15 "The compressor stops within 1 K below this";
+  parameter Units.Temperature TOutMin = 253.15 "The compressor stops within 1 K below this";
   parameter Units.Temperature TCompressorMax = 328.15 "Hottest water that the compressor gives";
   parameter Units.Temperature TSupplyMax = 328.15 "Hottest water that the backup heater gives";
   parameter Units.Ratio minModulation(min=1e-3, max=1) = 0.3 "Share of capacity below which it cycles";
@@ -25,7 +25,7 @@ model TableHeatPump "A heat pump given by tables, which serves an emitter or a t
   input Units.Power QRequest(start=0) "Requested heat flow into the emitter's water";
   input Units.Ratio tankShare(start=0) "Share of the time in which it heats the tank instead";
   input Units.Power QImmersion(start=0) "Heat from the tank's own heater";
-  input Units.Temperature TSource(start=278.15) "Temperature of the heat source";
+  input Units.Temperature TOut(start=278.15) "Outdoor air, or whichever source the tables go by";
   input Units.Temperature TReturn(start=298.15) "Water that returns from the emitter";
   input Units.Temperature TCoil(start=318.15) "The tank's water around the coil";
 
@@ -46,10 +46,10 @@ protected
   parameter Units.Conductance flowCapacity = mWater*Constants.cpWater;
   parameter Real logQ[11, 11] = log(QTable);
   parameter Real logCOP[11, 11, 3] = log(COPTable);
-  Real bySource[11] = Functions.knotWeights(TSource - Constants.TZero, sources);
+  Real bySource[11] = Functions.knotWeights(TOut - Constants.TZero, sources);
   Real logQHere[11] = {sum({bySource[i]*logQ[i, j] for i in 1:11}) for j in 1:11};
   Real logCOPHere[11, 3] = {{sum({bySource[i]*logCOP[i, j, k] for i in 1:11}) for k in 1:3} for j in 1:11};
-  Units.Ratio available = min(max(1 + TSource - TSourceMin, 0), 1);
+  Units.Ratio available = min(max(1 + TOut - TOutMin, 0), 1);
   Units.Ratio forTank = min(max(tankShare, 0), 1);
   Units.Temperature TPeak(start=293.15, fixed=true) "Return temperature as the supply limit sees it";
   Units.TemperatureDifference rise "How far TReturn is above TPeak";

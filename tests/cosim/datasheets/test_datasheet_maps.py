@@ -26,7 +26,7 @@ def steady(pump, source, supply, request, **parameters):
     with Fmu(
         fmus.bundled("TableHeatPump"), pump.fmu_parameters() | {"mWater": flow} | parameters
     ) as fmu:
-        inputs = {"TSource": source + KELVIN, "TReturn": supply - 10 + KELVIN}
+        inputs = {"TOut": source + KELVIN, "TReturn": supply - 10 + KELVIN}
         fmu.initialise(0, inputs | {"QRequest": 1e3 * request})
         fmu.step(0, 20_000)
         return np.array(fmu.get(["QWater", "PElectric"])) / 1e3

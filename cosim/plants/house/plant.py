@@ -6,28 +6,30 @@ from typing import Any
 
 import numpy as np
 
-import fmus
 from controllers.base import Layout
 from controllers.models import rc
-from controllers.models.heat_pump import ALTHERMA, HeatPumpMap, sized
+from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.periodic import periodic_states
 from controllers.models.state_space import Model
 from cosim.clock import Clock
-from cosim.dwellings.house import DESIGN_SUPPLY, FMU_INPUTS, fmu_parameters
 from cosim.dwellings.sampled import SampledHouse
+from cosim.experiment.unused import unused_notes
 from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast import Forecaster
 from cosim.inputs.series import HOUR
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
 from cosim.plants import heated
+from cosim.plants.heat_pump import InstalledPump, installed_pump
+from cosim.plants.house.emulators import Parts, coupled_fmus, rc_model
+from cosim.plants.house.hot_water import TankCircuit, hot_water_kpis, tank_signals
 from cosim.results.kpis import heating_kpis
+from cosim.results.starts import count_starts
 from cosim.schema import Experiment
+from cosim.schema.self_consumption import HotWaterKeys
 from emulators.base import Emulator
-from emulators.coupled import Coupled, Port
-from emulators.linear import LinearPlant
+from emulators.hot_water import WATER_KWH_PER_L_K
 from emulators.on_grid import OnGrid
-from emulators.units import KELVIN
 
 PERIODIC_HOURS = 48
 
@@ -39,20 +41,31 @@ class HousePlant:
         self.site = Site(experiment)
         self.sample, self.on_fmus = SampledHouse(self.site), on_fmus
         self.backup_kw = experiment.heat_pump.backup_kw or 0.0
-        self.temp_supply = DESIGN_SUPPLY[experiment.building.emitter]
+        if not experiment.hot_water.enabled:
+            keys = [f"hot_water.{key}" for key in HotWaterKeys.model_fields]
+            self.site.notes += unused_notes(experiment, keys, "without hot_water.enabled = true")
+
+    @property
+    def temp_supply(self) -> float:
+        return self.sample.house.temps[0]
+
+    @cached_property
+    def pump(self) -> InstalledPump:
+        return installed_pump(self.site, self.sample.size_kw(), self.temp_supply)
 
     @property
     def size_kw(self) -> float:
-        return self.sample.size_kw()
-
-    @cached_property
-    def true_pump(self) -> HeatPumpMap:
-        return sized(ALTHERMA, self.size_kw, self.temp_supply)
+        return self.pump.size_kw
 
     @cached_property
     def believed_pump(self) -> HeatPumpMap:
         """The controller's own map, from which its forecasts come."""
-        return sized(ALTHERMA, self.size_kw, self.temp_supply)
+        return self.pump.full_load
+
+    @cached_property
+    def tank(self) -> TankCircuit | None:
+        enabled = self.site.experiment.hot_water.enabled
+        return TankCircuit(self.site, self.pump.table) if enabled else None
 
     @cached_property
     def layout(self) -> Layout:
@@ -67,11 +80,13 @@ class HousePlant:
         signals = heated.surroundings(self.site)
         if self.site.experiment.grid.outages:
             signals["grid_up"] = self.site.grid_up
+        if self.tank:
+            signals |= tank_signals(self.site)
         return signals
 
     def _capacity(self, pump: HeatPumpMap, temp_outdoor: np.ndarray) -> np.ndarray:
-        """The greatest heat, in kW. The linear plant gives its rated heat in any weather."""
-        if not self.on_fmus:
+        """The greatest heat, in kW. The linear plant's scaled pump gives it in any weather."""
+        if not (self.on_fmus or self.pump.product):
             return np.full_like(temp_outdoor, self.size_kw + self.backup_kw)
         return pump.capacity(temp_outdoor, self.temp_supply) + self.backup_kw
 
@@ -105,7 +120,7 @@ class HousePlant:
         population, temp_start = self.sample.population, self.site.experiment.building.temp_start
         if temp_start is None:
             matrices = population.matrices(1.0)[self.sample.index]
-            capacity = self._capacity(self.true_pump, d[:, 0])
+            capacity = self._capacity(self.pump.full_load, d[:, 0])
             cycle = periodic_states(matrices, d, days["comfort_min"], capacity)
         else:
             model = self.model(1.0, true=True)
@@ -117,14 +132,38 @@ class HousePlant:
         return first, mean | {"temp_outdoor": d[:, 0].mean()}
 
     def emulator(self) -> Emulator:
-        house = _coupled_fmus(self) if self.on_fmus else _rc_model(self)
+        parts = Parts(self.sample, self.pump, self.backup_kw, self.tank, self.actual, *self.start)
+        house = (coupled_fmus if self.on_fmus else rc_model)(self.site, parts)
         return OnGrid(house) if self.site.experiment.grid.outages else house
 
     def kpis(self, time: np.ndarray, signals: Mapping[str, np.ndarray]) -> dict[str, float]:
-        return heating_kpis(time, signals, self.site.clock, self.layout)
+        found = heating_kpis(time, signals, self.site.clock, self.layout)
+        if self.tank:
+            found |= hot_water_kpis(signals, self.site.clock.coupling / HOUR)
+        return found | {"starts": self._starts(signals)}
+
+    def _starts(self, signals: Mapping[str, np.ndarray]) -> float:
+        keys, heat = self.site.experiment.heat_pump, signals["heat"]
+        supply = signals.get("temp_supply", self.temp_supply)
+        capacity = self.pump.full_load.capacity(signals["temp_outdoor"], supply)
+        if not (self.on_fmus or self.pump.product):
+            capacity = np.full_like(heat, self.size_kw)
+        # Without the tank's own heater, what it gets is the compressor's.
+        pumped = signals["heat_hot_water"] - signals["power_tank"] if self.tank else 0 * heat
+        return count_starts(
+            heat,
+            self.pump.table.min_modulation * capacity,
+            pumped > 1e-3,
+            self.site.clock.coupling / HOUR,
+            store_kwh=self.sample.house.cycling_litres * WATER_KWH_PER_L_K * keys.switching_band_k,
+            least_run_hours=keys.min_run_minutes / 60,
+        )
 
     def facts(self) -> dict[str, Any]:
-        return self.sample.facts(self.size_kw)
+        product = self.pump.product
+        return self.sample.facts(self.size_kw) | (
+            {"heat_pump": product.sheet.name} if product else {}
+        )
 
 
 def on_fmus(experiment: Experiment) -> HousePlant:
@@ -133,61 +172,3 @@ def on_fmus(experiment: Experiment) -> HousePlant:
 
 def linear(experiment: Experiment) -> HousePlant:
     return HousePlant(experiment, on_fmus=False)
-
-
-def _coupled_fmus(plant: HousePlant) -> Emulator:
-    """Heat flows from the heat pump to the house, and the water's temperature comes back."""
-    from emulators.fmu import Fmu  # only runs on FMUs pay for importing FMPy
-
-    experiment, house = plant.site.experiment, plant.sample.house
-    floor = house.emitter == "floor"
-    first, mean = plant.start
-    house_parameters = fmu_parameters(house) | {
-        "TAirStart": mean["temp_air"] + KELVIN,
-        "TOutStart": mean["temp_outdoor"] + KELVIN,
-        "TWaterStart": (mean["temp_floor"] if floor else first["temp_radiator"]) + KELVIN,
-    }
-    pump_parameters = {
-        "QNominal": 1e3 * plant.size_kw,
-        "QBackup": 1e3 * plant.backup_kw,
-        "minModulation": experiment.heat_pump.min_modulation,
-        "TSupplyNominal": plant.temp_supply + KELVIN,
-        "mWater": house.water_flow,
-    }
-    inputs = {
-        name: [Port(f"house.{variable}", plant.actual[name].unit)]
-        for name, variable in FMU_INPUTS.items()
-    }
-    inputs["temp_outdoor"].append(Port("heat_pump.TOut", "degC"))
-    return Coupled(
-        {
-            "heat_pump": Fmu(fmus.bundled("HeatPump"), pump_parameters),
-            "house": Fmu(
-                fmus.bundled("FloorHouse" if floor else "RadiatorHouse"), house_parameters
-            ),
-        },
-        connections=[("heat_pump.QWater", "house.QWater"), ("house.TReturn", "heat_pump.TReturn")],
-        inputs={"command": [Port("heat_pump.QRequest", "kW")], **inputs},
-        outputs={
-            "temp_air": Port("house.TAir", "degC"),
-            "temp_operative": Port("house.TOperative", "degC"),
-            "temp_supply": Port("heat_pump.TSupply", "degC"),
-            "temp_return": Port("house.TReturn", "degC"),
-            "heat": Port("heat_pump.EWater", "kW", "integral"),
-            "heat_received": Port("house.EWater", "kW", "integral"),
-            "power_electric": Port("heat_pump.EElectric", "kW", "integral"),
-        },
-        order=experiment.emulator.order,
-    )
-
-
-def _rc_model(plant: HousePlant) -> Emulator:
-    seconds, sample = plant.site.clock.coupling, plant.sample
-    return LinearPlant(
-        sample.population.matrices(seconds / HOUR)[sample.index],
-        seconds=seconds,
-        start=plant.start[0],
-        disturbances={name: plant.actual[name].unit for name in rc.DISTURBANCES},
-        capacity=plant.size_kw + plant.backup_kw,
-        cop=lambda temp_outdoor: float(plant.true_pump.cop(temp_outdoor, plant.temp_supply)),
-    )
