@@ -8,22 +8,35 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from cosim.api.studies import compare, size, sweep
     from cosim.results.result import Result, load
     from cosim.runner import run
     from cosim.simulation import Simulation
 
-__all__ = ["InputError", "Result", "RunError", "Simulation", "load", "run"]
+__all__ = [
+    "InputError",
+    "Result",
+    "RunError",
+    "Simulation",
+    "compare",
+    "load",
+    "run",
+    "size",
+    "sweep",
+]
 
 # Imported on first use, so that `cosim --help` loads no numerical library.
 _MODULES = {
-    "Result": "results.result",
-    "load": "results.result",
-    "run": "runner",
+    **dict.fromkeys(("Result", "load"), "results.result"),
+    **dict.fromkeys(("compare", "size", "sweep"), "api.studies"),
     "Simulation": "simulation",
+    "run": "runner",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "gym":
+        return importlib.import_module("cosim.gym")
     if name not in _MODULES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
     return getattr(importlib.import_module(f"cosim.{_MODULES[name]}"), name)

@@ -64,6 +64,8 @@ def run(
 
 
 def _factory_of(controller: Any, experiment: Experiment) -> Factory:
+    if isinstance(controller, type) and controller.__init__ is object.__init__:  # type: ignore[misc]
+        controller = controller()  # it has no use for a context
     if isinstance(controller, type) or not hasattr(controller, "decide"):
         if not callable(controller):
             raise InputError(

@@ -58,6 +58,10 @@ class Simulation(Loop):
         with setting_up():
             return context_of(self._plant, lambda: self._model)
 
+    def _step_kpis(self) -> dict[str, float]:
+        assert self._recorder
+        return self._recorder.step_kpis()
+
     @cached_property
     def _model(self) -> Model:
         with setting_up():

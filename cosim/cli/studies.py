@@ -38,7 +38,7 @@ Timeout = Annotated[
 MOST_ROWS, MOST_NOTES = 60, 10
 
 
-def conduct(
+def study_command(
     choose: Callable[[], Study],
     label: str,
     experiment: str,
@@ -57,32 +57,23 @@ def conduct(
     """
     with common.answering(as_json) as answer:
         checked, study = common.experiment_of(experiment, settings, base), choose()
+        from cosim.api.studies import run_study
         from cosim.experiment.load import home_of
-        from cosim.studies.engine import Sweep
-        from cosim.studies.findings import case_warnings
 
         name = common.file_name(checked.name)
         folder = out or Path(f"{name}-{'study' if name == label else label}")
-        where = {"home": home_of(experiment), "jobs": jobs, "scheduler": scheduler}
-        with (
-            common.progress("Cases") as advance,
-            Sweep(checked, folder, patience=timeout, progress=advance, **where) as engine,  # type: ignore[arg-type]
-        ):
-            try:
-                findings = study(engine)
-            except KeyboardInterrupt as interrupt:
-                interrupt.add_note(
-                    f"Interrupted. {folder} keeps the finished cases; a rerun resumes."
-                )
-                raise
-        findings.warnings[:0] = case_warnings(engine.cases)
-        findings.notes += sorted(engine.notes)
-        present(findings, folder, answer)
-        answer.data |= {"computed": engine.computed, "reused": engine.reused}
-        answer.lines.insert(-1, f"{engine.computed} cases computed, {engine.reused} reused")
+        options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+        with common.progress("Cases") as advance:
+            done = run_study(
+                study, checked, folder, home=home_of(experiment), progress=advance, **options
+            )
+        present(done.findings, folder, answer)
+        answer.data |= {"computed": done.computed, "reused": done.reused}
+        answer.lines.insert(-1, f"{done.computed} cases computed, {done.reused} reused")
 
 
 def present(findings: "Findings", folder: Path, answer: common.Answer) -> None:
+    from cosim.api.frames import summary_of
     from cosim.report.publish import publish
 
     page = publish(findings, folder)
@@ -92,8 +83,7 @@ def present(findings: "Findings", folder: Path, answer: common.Answer) -> None:
         logging.getLogger("cosim").info("The report has all %d notes.", len(findings.notes))
     for warning in findings.warnings:
         logging.getLogger("cosim").warning("%s", warning)
-    answer.data = {"path": folder, "report": page, **findings.data, "warnings": findings.warnings}
-    answer.data.setdefault("notes", findings.notes)
+    answer.data = {"path": folder, "report": page, **summary_of(findings)}
     answer.data["cases"] = [
         asdict(case) | {"path": case.file and (folder / case.file).absolute()}
         for case in findings.cases
@@ -106,9 +96,11 @@ def present(findings: "Findings", folder: Path, answer: common.Answer) -> None:
 
 
 def _command(name: str, summary: str, function: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads signatures, so `conduct`'s options take the place of `**options`."""
+    """Typer reads signatures, so `study_command`'s options take the place of `**options`."""
     *own, _ = inspect.signature(function).parameters.values()
-    shared = [p for p in inspect.signature(conduct).parameters.values() if p.kind == p.KEYWORD_ONLY]
+    shared = [
+        p for p in inspect.signature(study_command).parameters.values() if p.kind == p.KEYWORD_ONLY
+    ]
     function.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
     function.__name__, function.__doc__ = name, summary
     return function
@@ -127,7 +119,7 @@ def _sweep(
         axes = parse_axes(vary)
         return lambda engine: sweep_grid(engine, axes)
 
-    conduct(choose, "sweep", experiment, **options)
+    study_command(choose, "sweep", experiment, **options)
 
 
 def _lazily(module: str, name: str) -> Callable[[], Study]:
@@ -138,7 +130,7 @@ def _of_experiment(name: str, module: str, summary: str) -> Callable[..., None]:
     """The command for the function `name` of `cosim.studies.<module>`."""
 
     def command(experiment: ExperimentName, **options: Any) -> None:
-        conduct(_lazily(module, name), name, experiment, **options)
+        study_command(_lazily(module, name), name, experiment, **options)
 
     return _command(name, summary, command)
 
@@ -153,7 +145,7 @@ def _with_defaults(name: str, summary: str) -> Callable[..., None]:
         ] = name,
         **options: Any,
     ) -> None:
-        conduct(_lazily(name.replace("-", "_"), "study"), name, experiment, name, **options)
+        study_command(_lazily(name.replace("-", "_"), "study"), name, experiment, name, **options)
 
     return _command(name, summary, command)
 

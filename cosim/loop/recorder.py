@@ -47,7 +47,7 @@ class Recorder:
             "notes": plant.site.notes,
         }
         self._writer = Writer(path, attributes, plans=experiment.output.plans)
-        self.kept = False
+        self.kept = self._finishing = False
         self._begin(0, [])
 
     @property
@@ -66,11 +66,16 @@ class Recorder:
         outputs: list[float],
     ) -> None:
         """One control step. `outputs` are those after each of its coupling steps, in one list."""
+        if len(self._done) == self._block_length:
+            self._flush()
         self._commands += commands
         self._outputs += outputs
         self._done.append((decision, forecast))
-        if len(self._done) == self._block_length:
-            self._flush()
+
+    def step_kpis(self) -> dict[str, float]:
+        """Those of the latest control step alone."""
+        block = self._block(skip=len(self._done) - 1)
+        return self._plant.kpis(block.time, {k: c.values for k, c in block.signals.items()})
 
     def snapshot(self) -> io.BytesIO:
         """A copy of what there is so far, which leaves the run as it is."""
@@ -83,7 +88,9 @@ class Recorder:
         """Score the run and close its file. Return where that is, if it is on disk."""
         if not self._writer.file:
             return None
-        self._flush()
+        if self._done and not self._finishing:
+            self._finishing = True  # an interrupt may bring us here again
+            self._writer.write(self._block())
         self._writer.annotate(self._scores())
         path = self._writer.close(failure)
         self.kept = bool(path) or not isinstance(self.location, Path)
@@ -99,16 +106,18 @@ class Recorder:
         self._done: list[tuple[Decision, Mapping[str, np.ndarray]]] = []
 
     def _flush(self) -> None:
-        if self._done:
-            block, latest = self._block(), len(self._outputs) - len(self._emulator.outputs)
-            self._begin(self._first + len(self._done), self._outputs[latest:])
-            self._writer.write(block)
+        block, latest = self._block(), len(self._outputs) - len(self._emulator.outputs)
+        self._begin(self._first + len(self._done), self._outputs[latest:])
+        self._writer.write(block)
 
-    def _block(self) -> Block:
-        """After an interrupt, the lists may run on into a step that was not finished."""
-        clock, emulator, steps = self._clock, self._emulator, len(self._done)
-        count = steps * clock.substeps
-        edges = clock.time(self._first) + clock.coupling * np.arange(count + 1)
+    def _block(self, skip: int = 0) -> Block:
+        """The steps that are not written yet, but for the first `skip`.
+
+        After an interrupt, the lists may run on into a step that was not finished.
+        """
+        clock, emulator, steps = self._clock, self._emulator, len(self._done) - skip
+        count, commands = steps * clock.substeps, self._commands[skip * len(self._names) :]
+        edges = clock.time(self._first + skip) + clock.coupling * np.arange(count + 1)
         signals = {}
         for name, signal in self._plant.actual.items():
             if signal.stored and signal.series.instants:
@@ -117,20 +126,21 @@ class Recorder:
                 means = signal.series.means(edges[0], clock.coupling, count)
                 signals[name] = Column(means, signal.unit)
         for i, name in enumerate(self._names):
-            given = np.array(self._commands[i :: len(self._names)][:steps], float)
+            given = np.array(commands[i :: len(self._names)][:steps], float)
             # One that is left to the plant's own control is NaN, and stored only once it is given.
             if name in self._given or not np.isnan(given).all():
                 self._given.add(name)
                 unit = emulator.inputs[name].unit or "1"
                 signals[name] = Column(np.repeat(given, clock.substeps), unit)
         width = len(emulator.outputs)
-        table = np.array(self._outputs[: (count + 1) * width], float).reshape(count + 1, width)
+        outputs = self._outputs[skip * clock.substeps * width :]
+        table = np.array(outputs[: (count + 1) * width], float).reshape(count + 1, width)
         for values, (name, variable) in zip(table.T, emulator.outputs.items(), strict=True):
             unit = variable.unit or "1"
             signals[name] = (
                 Column(values[1:], unit) if variable.mean else Column.of_instants(values, unit)
             )
-        decisions, forecasts = zip(*self._done, strict=True)
+        decisions, forecasts = zip(*self._done[skip:], strict=True)
         return Block(self._first < clock.warmup, edges[:-1], signals, decisions, forecasts)
 
     def _scores(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from cosim.studies.cases import Case, read_outcome
 from cosim.studies.workers import ClusterWorkers, Failure, LocalWorkers, applied
 
 MAX_CASES = 100_000
-DEFAULT_PATIENCE = 600.0
+DEFAULT_TIMEOUT = 600.0
 log = logging.getLogger("cosim")
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -43,7 +43,7 @@ def grid(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 class Sweep:
     """Runs variations of one experiment into a folder, and reuses what that already holds.
 
-    A study may call `run` many times. `patience` is how long a case may go without finishing a
+    A study may call `run` many times. `timeout` is how long a case may go without finishing a
     control step, in seconds, and `home` is where the experiment's plug-ins lie.
     """
 
@@ -55,13 +55,17 @@ class Sweep:
         home: Path | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
-        patience: float = DEFAULT_PATIENCE,
+        timeout: float = DEFAULT_TIMEOUT,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> None:
+        if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
+            raise InputError(f"jobs should be a whole number from 1, not {jobs!r}.")
+        if not timeout > 0:
+            raise InputError(f"timeout should be a positive number of seconds, not {timeout!r}.")
         self.experiment, self.folder = experiment, folder
         self.computed = self.reused = 0
         self.notes: set[str] = set()
-        self._jobs, self._scheduler, self._patience = jobs, scheduler, patience
+        self._jobs, self._scheduler, self._timeout = jobs, scheduler, timeout
         self.progress, self._home = progress, home
         self._workers: LocalWorkers | ClusterWorkers | None = None
         self._known: dict[str, Case] = {}
@@ -108,7 +112,7 @@ class Sweep:
         """`function` of each item, in their order, computed by the workers. Nothing is kept.
 
         The function must be a module's own, and all must pickle. A cluster's workers see none of
-        our files. Each item has `patience` seconds. Without a cluster, a single item or job
+        our files. Each item has `timeout` seconds. Without a cluster, a single item or job
         stays in this process, which spares a worker's start.
 
         Raises:
@@ -159,9 +163,9 @@ class Sweep:
     def _started(self) -> LocalWorkers | ClusterWorkers:
         if not self._workers:
             self._workers = (
-                ClusterWorkers(self._scheduler, self._jobs, self._patience)
+                ClusterWorkers(self._scheduler, self._jobs, self._timeout)
                 if self._scheduler
-                else LocalWorkers(self._jobs, self._patience)
+                else LocalWorkers(self._jobs, self._timeout)
             )
         return self._workers
 

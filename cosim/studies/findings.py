@@ -32,7 +32,7 @@ class Table:
 
 @dataclass
 class Findings:
-    """`kind` names the module of `cosim.report` that draws the figures.
+    """`kind` chooses the figures, in `cosim.report.publish.FIGURES`.
 
     `answer` is a few sentences, and the first table is the one that the command prints. `data`
     is the study's own part of the command's JSON. `notes` say what the runs assumed or filled in.

@@ -74,7 +74,7 @@ class Children:
         self._by_thread: dict[int, tuple[Child, int]] = {}
         self._lock, self._closed = threading.Lock(), False
 
-    def _child(self, patience: float, cases: int) -> Child:
+    def _child(self, timeout: float, cases: int) -> Child:
         with self._lock:
             if self._closed:
                 raise RunError("The sweep was interrupted.")
@@ -82,21 +82,21 @@ class Children:
             if child and count >= CASES_PER_PROCESS:
                 child.close()
             if not (child and child.close.alive):
-                child, count = Child(f"{__name__}:Runner", patience), 0
+                child, count = Child(f"{__name__}:Runner", timeout), 0
             self._by_thread[threading.get_ident()] = child, count + cases
-        child.patience = patience
+        child.patience = timeout
         return child
 
-    def apply(self, function: Callable[[Any], Any], item: Any, patience: float) -> Any:
+    def apply(self, function: Callable[[Any], Any], item: Any, timeout: float) -> Any:
         try:
-            return self._child(patience, 0).call("apply", function, item)
+            return self._child(timeout, 0).call("apply", function, item)
         except ChildLost as lost:
             remedy = "Raise --timeout." if lost.hung else "If memory ran out, lower --jobs."
             raise RunError(f"A worker {lost}. {remedy}") from None
 
-    def run(self, experiment: Experiment, path: Path, patience: float) -> Failure | None:
+    def run(self, experiment: Experiment, path: Path, timeout: float) -> Failure | None:
         try:
-            return self._child(patience, 1).call("run", experiment, path)
+            return self._child(timeout, 1).call("run", experiment, path)
         except RunError as error:
             return Failure(str(error))
         except ChildLost as lost:
@@ -114,18 +114,18 @@ class Children:
 
 
 class LocalWorkers:
-    def __init__(self, jobs: int | None, patience: float) -> None:
+    def __init__(self, jobs: int | None, timeout: float) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.width = jobs or cores or 1
-        self._patience, self._children = patience, Children()
+        self._timeout, self._children = timeout, Children()
         self._threads = ThreadPoolExecutor(self.width)
 
     def submit(self, experiment: Experiment, path: Path) -> "Future[Failure | None]":
-        return self._threads.submit(self._children.run, experiment, path.absolute(), self._patience)
+        return self._threads.submit(self._children.run, experiment, path.absolute(), self._timeout)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return list(
-            self._threads.map(lambda i: self._children.apply(function, i, self._patience), items)
+            self._threads.map(lambda i: self._children.apply(function, i, self._timeout), items)
         )
 
     def close(self) -> None:
@@ -136,7 +136,7 @@ class LocalWorkers:
 class ClusterWorkers:
     """Input files travel to the workers and results travel back, so no folder need be shared."""
 
-    def __init__(self, address: str, jobs: int | None, patience: float) -> None:
+    def __init__(self, address: str, jobs: int | None, timeout: float) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -153,7 +153,7 @@ class ClusterWorkers:
         except BaseException:
             self._client.close()
             raise
-        self._jobs, self._patience = jobs, patience
+        self._jobs, self._timeout = jobs, timeout
         self._files: dict[str, Any] = {}
         self._remote: set[Any] = set()
 
@@ -191,7 +191,7 @@ class ClusterWorkers:
             return file
 
         experiment = map_files(experiment, send)
-        remote = self._client.submit(run_remotely, experiment, files, self._patience, pure=False)
+        remote = self._client.submit(run_remotely, experiment, files, self._timeout, pure=False)
         self._remote.add(remote)
         local: Future[Failure | None] = Future()
 
@@ -218,7 +218,7 @@ class ClusterWorkers:
                 remote = self._client.map(
                     apply_remotely,
                     calls[first : first + batch],
-                    patience=self._patience,
+                    timeout=self._timeout,
                     pure=False,
                 )
                 results += self._client.gather(remote)
@@ -245,13 +245,13 @@ def _store(path: Path, content: bytes, *, complete: bool) -> None:
 _on_this_worker = Children()
 
 
-def apply_remotely(call: bytes, patience: float) -> Any:
+def apply_remotely(call: bytes, timeout: float) -> Any:
     function, item = pickle.loads(call)
-    return _on_this_worker.apply(function, item, patience)
+    return _on_this_worker.apply(function, item, timeout)
 
 
 def run_remotely(
-    experiment: Experiment, files: dict[str, bytes], patience: float
+    experiment: Experiment, files: dict[str, bytes], timeout: float
 ) -> tuple[Failure | None, bytes]:
     """Run a case on a cluster's worker, and return its result file."""
     import h5py
@@ -265,7 +265,7 @@ def run_remotely(
             return copy
 
         path = Path(folder, "case.h5")
-        failure = _on_this_worker.run(map_files(experiment, receive), path, patience)
+        failure = _on_this_worker.run(map_files(experiment, receive), path, timeout)
         if not failure:
             with h5py.File(path, "r+") as file:  # so that it names the client's files
                 file.attrs["experiment"] = json.dumps(experiment.stored())

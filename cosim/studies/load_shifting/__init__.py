@@ -3,7 +3,7 @@
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings
 from cosim.studies.load_shifting import cut, night, storage
-from cosim.studies.load_shifting.inquiry import Inquiry
+from cosim.studies.load_shifting.shared import ShiftingStudy
 
 _QUESTIONS = {
     "cut": cut.answer,
@@ -14,7 +14,7 @@ _QUESTIONS = {
 
 
 def study(engine: Sweep) -> Findings:
-    inquiry = Inquiry(engine)
+    shifting = ShiftingStudy(engine)
     engine.claim_folder()
-    _QUESTIONS[engine.experiment.load_shifting.question](inquiry)
-    return inquiry.concluded()
+    _QUESTIONS[engine.experiment.load_shifting.question](shifting)
+    return shifting.concluded()

@@ -9,8 +9,8 @@ from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
 from cosim.schema.load_shifting import hour_of
 from cosim.studies.findings import Table
-from cosim.studies.load_shifting.inquiry import REPLAY, Inquiry
 from cosim.studies.load_shifting.planning.heating import LEAD_HOURS, longest_cut
+from cosim.studies.load_shifting.shared import REPLAY, ShiftingStudy
 
 # Each level adds its measure to those before it.
 LEVELS = {
@@ -31,14 +31,14 @@ _COLUMNS = {
 }
 
 
-def answer(inquiry: Inquiry) -> None:
-    findings, start = inquiry.findings, hour_of(inquiry.table.cut_start)
-    done, house = inquiry.engine.experiment.building.renovation, inquiry.same_house()
+def answer(shifting: ShiftingStudy) -> None:
+    findings, start = shifting.findings, hour_of(shifting.table.cut_start)
+    done, house = shifting.engine.experiment.building.renovation, shifting.same_house()
     houses = {
         level: house | {"building.renovation": sorted({*done, *measures})}
         for level, measures in LEVELS.items()
     }
-    plannings = {level: inquiry.planning(keys) for level, keys in houses.items()}
+    plannings = {level: shifting.planning(keys) for level, keys in houses.items()}
     first = replace(next(iter(plannings.values())).heating, cut_start=start)
     most, step = first.most_hours, first.step_hours
     if most < step - 1e-6:
@@ -47,16 +47,18 @@ def answer(inquiry: Inquiry) -> None:
             "which leaves it no time. Lengthen the period."
         )
     if first.first_cut > 24 - 1e-6:
-        inquiry.note(
+        shifting.note(
             f"load_shifting.cut_start: no cut begins in the first {LEAD_HOURS} h, so that the "
             "house can heat ahead"
         )
     heatings = [replace(planning.heating, cut_start=start) for planning in plannings.values()]
-    outcomes = dict(zip(LEVELS, inquiry.engine.map(longest_cut, heatings), strict=True))
+    outcomes = dict(zip(LEVELS, shifting.engine.map(longest_cut, heatings), strict=True))
     cuts = {level: hours for level, hours in outcomes.items() if not isinstance(hours, str)}
-    cases = inquiry.replay(
+    cases = shifting.replay(
         {
-            f"{level}, {word}": inquiry.settings(houses[level], least_heat=True, cut=[start, hours])
+            f"{level}, {word}": shifting.settings(
+                houses[level], least_heat=True, cut=[start, hours]
+            )
             for level, longest in cuts.items()
             for word, hours in (("uncut", 0.0), ("cut", longest))
         }
@@ -75,7 +77,7 @@ def answer(inquiry: Inquiry) -> None:
     if cuts:
         listed = ", ".join(_duration(cuts.get(level)) for level in LEVELS)
         findings.answer.append(
-            f"By level, the heating can be off from {inquiry.table.cut_start} for {listed}."
+            f"By level, the heating can be off from {shifting.table.cut_start} for {listed}."
         )
     if most < 24 and any(hours > most - step + 1e-6 for hours in cuts.values()):
         findings.warnings.append(
@@ -84,9 +86,9 @@ def answer(inquiry: Inquiry) -> None:
         )
     for level, reason in outcomes.items():
         if isinstance(reason, str):
-            inquiry.no_plan(f"Level {level}, even uncut,", reason)
-    inquiry.models(plannings)
-    shown = {k: inquiry.signals(cases[f"{k}, cut"]) for k in cuts if f"{k}, cut" in cases}
+            shifting.no_plan(f"Level {level}, even uncut,", reason)
+    shifting.models(plannings)
+    shown = {k: shifting.signals(cases[f"{k}, cut"]) for k in cuts if f"{k}, cut" in cases}
     if shown:
         findings.tables["day"] = _coldest_day(shown, first.first_cut)
 

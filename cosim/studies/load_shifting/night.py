@@ -10,9 +10,9 @@ from cosim.inputs.series import DAY, HOUR
 from cosim.schema.load_shifting import hour_of
 from cosim.studies.cases import Case
 from cosim.studies.findings import Table
-from cosim.studies.load_shifting.inquiry import REPLAY, Inquiry
 from cosim.studies.load_shifting.planning.heating import obstacle, within
 from cosim.studies.load_shifting.planning.replay import on_holiday
+from cosim.studies.load_shifting.shared import REPLAY, ShiftingStudy
 
 SIDES = ("inside", "outside")
 # The row of the experiment's own price.tariff.
@@ -40,28 +40,32 @@ _HOLIDAY = {
 }
 
 
-def answer(inquiry: Inquiry) -> None:
-    findings, table, building = inquiry.findings, inquiry.table, inquiry.engine.experiment.building
-    clock = inquiry.planning({}).site.clock
+def answer(shifting: ShiftingStudy) -> None:
+    findings, table, building = (
+        shifting.findings,
+        shifting.table,
+        shifting.engine.experiment.building,
+    )
+    clock = shifting.planning({}).site.clock
     if on_holiday(clock.start + clock.control * np.arange(clock.steps), table.holiday).all():
         raise InputError(
             "load_shifting.holiday takes the whole period, which leaves no ordinary day to shift. "
             "Shorten it, or change period.start or period.days."
         )
-    house = inquiry.same_house()
+    house = shifting.same_house()
     house["building.renovation"] = sorted({*building.renovation, "walls"})
     houses = {side: house | {"building.insulation_side": side} for side in SIDES}
-    plannings = {side: inquiry.planning(keys) for side, keys in houses.items()}
-    reasons = inquiry.engine.map(obstacle, [planning.heating for planning in plannings.values()])
+    plannings = {side: shifting.planning(keys) for side, keys in houses.items()}
+    reasons = shifting.engine.map(obstacle, [planning.heating for planning in plannings.values()])
     morning, evening = table.day
     prices: dict[float | str, dict] = {
         ratio: {"price.tariff": {morning: ratio, evening: 1.0}}
         for ratio in sorted({1.0, *table.price_ratios})
     }
     prices[TARIFF] = {}
-    cases = inquiry.replay(
+    cases = shifting.replay(
         {
-            _label(side, ratio): inquiry.settings(houses[side] | price)
+            _label(side, ratio): shifting.settings(houses[side] | price)
             for side, reason in zip(SIDES, reasons, strict=True)
             for ratio, price in prices.items()
             if not reason
@@ -73,10 +77,10 @@ def answer(inquiry: Inquiry) -> None:
     for side in SIDES:
         if _label(side, 1.0) not in cases:
             continue
-        flat = _marked(inquiry, cases[_label(side, 1.0)], hours)
+        flat = _marked(shifting, cases[_label(side, 1.0)], hours)
         for ratio in prices:
             if case := cases.get(_label(side, ratio)):
-                run, which = _marked(inquiry, case, hours), {"side": side, "ratio": ratio}
+                run, which = _marked(shifting, case, hours), {"side": side, "ratio": ratio}
                 rows.append(which | metrics(run, flat) | {key: case.kpis[key] for key in REPLAY})
                 profiles += [which | row for row in _mean_day(run)]
                 nights += [which | row for row in _night_classes(run)]
@@ -85,12 +89,12 @@ def answer(inquiry: Inquiry) -> None:
     for side, reason in zip(SIDES, reasons, strict=True):
         own = {row["ratio"]: row for row in rows if row["side"] == side}
         if reason:
-            inquiry.no_plan(f"The house insulated {side}", reason)
+            shifting.no_plan(f"The house insulated {side}", reason)
         elif told := own.get(max(table.price_ratios, default=TARIFF)):
             findings.answer.append(_sentence(told))
     if away := [row for row in rows if row["ratio"] == 1 and row["reheat_h"] is not None]:
         findings.tables["holiday"] = Table("The holiday, at a flat price", _HOLIDAY, away)
-    inquiry.models(plannings)
+    shifting.models(plannings)
     if rows:
         mean_day = {"hour": "Hour", "temp_planned": "Planned [°C]", "heat": "Heat [kW]"}
         classes = {"temp": "Planned [°C]", "share_pct": "Share of the night hours [%]"}
@@ -102,15 +106,15 @@ def _label(side: str, ratio: float | str) -> str:
     return f"{side}, {ratio if isinstance(ratio, str) else f'ratio {ratio:.10g}'}"
 
 
-def _marked(inquiry: Inquiry, case: Case, hours: float) -> pd.DataFrame:
+def _marked(shifting: ShiftingStudy, case: Case, hours: float) -> pd.DataFrame:
     """With the columns that `metrics` needs. `hours` is the length of a row."""
-    signals = inquiry.signals(case)
-    time, (morning, evening) = signals.index.to_numpy(), map(hour_of, inquiry.table.day)
+    signals = shifting.signals(case)
+    time, (morning, evening) = signals.index.to_numpy(), map(hour_of, shifting.table.day)
     return signals.assign(
         hours=hours,
         by_day=within(time / HOUR, morning, (evening - morning) % 24),
         night=(time - morning * HOUR) // DAY,
-        away=on_holiday(time, inquiry.table.holiday),
+        away=on_holiday(time, shifting.table.holiday),
     )
 
 

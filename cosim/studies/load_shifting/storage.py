@@ -11,7 +11,6 @@ from cosim.errors import InputError
 from cosim.inputs.hot_water import draws
 from cosim.inputs.series import DAY, HOUR
 from cosim.studies.findings import Table
-from cosim.studies.load_shifting.inquiry import Inquiry
 from cosim.studies.load_shifting.planning.heating import obstacle
 from cosim.studies.load_shifting.planning.plans import solve_both
 from cosim.studies.load_shifting.planning.replay import Planning
@@ -23,6 +22,7 @@ from cosim.studies.load_shifting.planning.storage import (
     battery_problem,
     plan_tank,
 )
+from cosim.studies.load_shifting.shared import ShiftingStudy
 
 # Each load is planned twice, and both plans are billed at the tariff.
 AIMS = ("least energy", "least cost")
@@ -72,8 +72,8 @@ def _schedule(planning: Planning, **columns: np.ndarray) -> Table:
     return Table("The plan of least cost", {key: _LABELS[key] for key in columns}, rows)
 
 
-def battery(inquiry: Inquiry) -> None:
-    findings, table, planning = inquiry.findings, inquiry.table, inquiry.planning({})
+def battery(shifting: ShiftingStudy) -> None:
+    findings, table, planning = shifting.findings, shifting.table, shifting.planning({})
     tariff = planning.site.series("price.tariff", planning.site.experiment.price.tariff)
     pv, price = planning.site.pv.means(*planning.axis), tariff.means(*planning.axis)
     hours = planning.site.clock.control / HOUR
@@ -84,9 +84,9 @@ def battery(inquiry: Inquiry) -> None:
         checked = solve_both(battery_problem(pv, price, hours, table.battery_kwh, table.battery_kw))
     except InfeasibleError:
         reason = "the PV cannot make up its own losses by the end. Raise pv.size_kwp or period.days"
-        inquiry.no_plan("The battery", reason)
+        shifting.no_plan("The battery", reason)
     else:
-        inquiry.check("battery", checked.figures)
+        shifting.check("battery", checked.figures)
         planning.site.note("a solver failed", checked.failures)
         plan, (charge, discharge) = checked.plan, checked.plan.u.T
         row |= {"stored_kwh": hours * charge.sum(), "gain": -plan.cost}
@@ -113,9 +113,9 @@ def _bill(load: str, aim: str, energy: np.ndarray, price: np.ndarray) -> dict[st
     return {"load": load, "aim": aim} | totals
 
 
-def _tank_of(inquiry: Inquiry, planning: Planning) -> Tank:
+def _tank_of(shifting: ShiftingStudy, planning: Planning) -> Tank:
     given, axis = planning.site.experiment.hot_water, planning.axis
-    low = planning.site.series("load_shifting.tank_min", inquiry.table.tank_min).extremes(*axis)[1]
+    low = planning.site.series("load_shifting.tank_min", shifting.table.tank_min).extremes(*axis)[1]
     if low.min() < TEMP_INLET + 1 or low.max() > TEMP_HOTTEST - 1:
         raise InputError(
             f"load_shifting.tank_min must lie between {TEMP_INLET + 1:g} and {TEMP_HOTTEST - 1:g} "
@@ -124,7 +124,7 @@ def _tank_of(inquiry: Inquiry, planning: Planning) -> Tank:
     return Tank(
         capacity=given.volume_l * WATER_KWH_PER_L_K,
         loss=given.loss_w_per_k / 1e3,
-        heater_kw=inquiry.table.tank_kw,
+        heater_kw=shifting.table.tank_kw,
         step_hours=axis[1] / HOUR,
         draw=hot_water_heat(draws(planning.site).means(*axis)),
         temp_min=low,
@@ -132,17 +132,17 @@ def _tank_of(inquiry: Inquiry, planning: Planning) -> Tank:
     )
 
 
-def tank(inquiry: Inquiry) -> None:
+def tank(shifting: ShiftingStudy) -> None:
     """The tank stands in a room of its own temperature, so the two loads are planned apart."""
-    findings, planning = inquiry.findings, inquiry.planning({})
-    given = _tank_of(inquiry, planning)
-    inquiry.note(
+    findings, planning = shifting.findings, shifting.planning({})
+    given = _tank_of(shifting, planning)
+    shifting.note(
         f"the tank starts at {given.temp_start:g} °C and need not end hot, so a short period "
         "takes less energy than its draws do"
     )
     rows: list[dict[str, Any]] = []
     findings.tables["loads"] = Table("Heating and hot water under the tariff", _LOADS, rows)
-    columns = _heating(inquiry, planning, rows) | _hot_water(inquiry, given, rows)
+    columns = _heating(shifting, planning, rows) | _hot_water(shifting, given, rows)
     savings = {}
     for load in ("heating", "hot water"):
         if len(pair := [row for row in rows if row["load"] == load]) == len(AIMS):
@@ -154,22 +154,24 @@ def tank(inquiry: Inquiry) -> None:
                 f"{before:.2f}."
             )
     findings.data |= {"loads": rows, "saving_pct": savings}
-    inquiry.models({"heating": planning})
+    shifting.models({"heating": planning})
     findings.tables["schedule"] = _schedule(planning, price=given.price, **columns)
 
 
-def _heating(inquiry: Inquiry, planning: Planning, rows: list[dict]) -> dict[str, np.ndarray]:
+def _heating(
+    shifting: ShiftingStudy, planning: Planning, rows: list[dict]
+) -> dict[str, np.ndarray]:
     """Add the plans' rows, and return the columns of the cheapest."""
-    if reason := inquiry.engine.map(obstacle, [planning.heating])[0]:
-        inquiry.no_plan("The heating", reason)
+    if reason := shifting.engine.map(obstacle, [planning.heating])[0]:
+        shifting.no_plan("The heating", reason)
         return {}
     aims = {f"heating, {aim}": aim for aim in AIMS}
-    cases = inquiry.replay(
-        {label: inquiry.settings({}, least_heat=aim == AIMS[0]) for label, aim in aims.items()}
+    cases = shifting.replay(
+        {label: shifting.settings({}, least_heat=aim == AIMS[0]) for label, aim in aims.items()}
     )
     columns = {}
     for label, case in cases.items():
-        signals = inquiry.signals(case)
+        signals = shifting.signals(case)
         energy = planning.site.clock.coupling / HOUR * signals["heat"].to_numpy()
         rows.append(_bill("heating", aims[label], energy, signals["price"].to_numpy()))
         if aims[label] == AIMS[1]:
@@ -178,15 +180,15 @@ def _heating(inquiry: Inquiry, planning: Planning, rows: list[dict]) -> dict[str
     return columns
 
 
-def _hot_water(inquiry: Inquiry, given: Tank, rows: list[dict]) -> dict[str, np.ndarray]:
+def _hot_water(shifting: ShiftingStudy, given: Tank, rows: list[dict]) -> dict[str, np.ndarray]:
     """As `_heating`."""
-    findings, checks, columns = inquiry.findings, [], {}
+    findings, checks, columns = shifting.findings, [], {}
     flat = replace(given, price=np.ones_like(given.price))
-    plans = inquiry.engine.map(plan_tank, [flat, given if given.price.any() else flat])
+    plans = shifting.engine.map(plan_tank, [flat, given if given.price.any() else flat])
     for aim, plan in zip(AIMS, plans, strict=True):
         if isinstance(plan, InfeasibleError):
             remedy = "Raise load_shifting.tank_kw or hot_water.volume_l, or lower the tank_min"
-            inquiry.no_plan("The tank", f"it cannot meet the draws and the bounds. {remedy}")
+            shifting.no_plan("The tank", f"it cannot meet the draws and the bounds. {remedy}")
             break
         if not isinstance(plan, TankPlan):
             findings.warnings.append(

@@ -10,7 +10,7 @@ from cosim.report.publish import figures_of
 from cosim.studies import findings as stored
 from cosim.studies.engine import Sweep
 from cosim.studies.load_shifting import night, study
-from cosim.studies.load_shifting.inquiry import Inquiry
+from cosim.studies.load_shifting.shared import ShiftingStudy
 from cosim.studies.workers import Children, Runner
 
 OWN = {"floor_area": 100, "volume": 260, "ground_area": 50, "facade_area": 140, "roof_area": 50}
@@ -25,7 +25,7 @@ def ask(tmp_path_factory):
         pytest.MonkeyPatch.context() as patch,
         Sweep(load_experiment("load-shifting"), folder, jobs=1) as engine,
     ):
-        patch.setattr(Children, "run", lambda self, case, path, patience: runner.run(case, path))
+        patch.setattr(Children, "run", lambda self, case, path, timeout: runner.run(case, path))
 
         def call(question, **tables):
             tables.setdefault("load_shifting", {})["question"] = question
@@ -95,8 +95,8 @@ def test_near_rest_the_fmu_is_its_linear_model(ask, tmp_path, emitter):
         "comfort": {"min": 20, "max": {"00:00": 24}},
         "controller": {"step_minutes": 30},
     }
-    inquiry = Inquiry(Sweep(load_experiment(given, base="load-shifting"), tmp_path))
-    result = cosim.run(inquiry.engine.experiment, settings=inquiry.settings({}, least_heat=True))
+    shifting = ShiftingStudy(Sweep(load_experiment(given, base="load-shifting"), tmp_path))
+    result = cosim.run(shifting.engine.experiment, settings=shifting.settings({}, least_heat=True))
     # Only in the last hours does a plan let the house go.
     early = result.signals.iloc[: 12 * 18 : 6]
     assert np.ptp(early["temp_planned"]) > 0.09
@@ -142,15 +142,15 @@ def test_the_metrics_of_a_plan_worked_by_hand():
 def test_a_holiday_across_the_years_end_lowers_the_bound(tmp_path):
     given = {"period": {"start": "12-31", "days": 2}, "comfort": {"min": 19}}
     given["load_shifting"] = {"holiday": ["12-31 12:00", "01-01 06:00"], "holiday_min": 10}
-    inquiry = Inquiry(Sweep(load_experiment(given, base="load-shifting"), tmp_path))
-    low = inquiry.planning({}).bounds[0]
+    shifting = ShiftingStudy(Sweep(load_experiment(given, base="load-shifting"), tmp_path))
+    low = shifting.planning({}).bounds[0]
     assert low.tolist() == [19] * 144 + [10] * 216 + [19] * 216
 
 
 def test_only_unset_keys_get_the_questions_defaults(tmp_path):
     def asked(given):
         given["load_shifting"] = {"question": "night"}
-        experiment = Inquiry(
+        experiment = ShiftingStudy(
             Sweep(load_experiment(given, base="load-shifting"), tmp_path)
         ).engine.experiment
         return experiment.period.start, experiment.building.dwelling, experiment.price.tariff

@@ -90,7 +90,7 @@ def _defaults(experiment: Experiment) -> dict[str, Any]:
     return settings
 
 
-class Inquiry:
+class ShiftingStudy:
     """A question adds its answer, tables and data to `findings`."""
 
     def __init__(self, engine: Sweep) -> None:

@@ -1,0 +1,197 @@
+"""Studies of many cases."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.api.frames import folder_or_scratch, frame_of
+from cosim.errors import InputError
+from cosim.experiment.load import Source, home_of, load_experiment
+from cosim.formatting import plain
+from cosim.schema import Experiment
+from cosim.studies.engine import DEFAULT_TIMEOUT, Sweep
+from cosim.studies.findings import Findings, case_warnings
+from cosim.studies.grid import sweep_grid
+
+Study = Callable[[Sweep], Findings]
+log = logging.getLogger("cosim")
+
+
+@dataclass(frozen=True)
+class FinishedStudy:
+    findings: Findings
+    computed: int
+    reused: int
+
+
+def run_study(study: Study, experiment: Experiment, folder: Path, **options: Any) -> FinishedStudy:
+    """Run a study's cases into a folder. `options` are those of `Sweep`."""
+    with Sweep(experiment, folder, **options) as engine:
+        try:
+            findings = study(engine)
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"Interrupted. {folder} keeps the finished cases; a rerun resumes.")
+            raise
+    findings.warnings[:0] = case_warnings(engine.cases)
+    findings.notes += sorted(engine.notes)
+    return FinishedStudy(findings, engine.computed, engine.reused)
+
+
+def _as_frame(
+    study: Study,
+    experiment: Source,
+    settings: Mapping[str, Any] | None,
+    out: str | os.PathLike | None,
+    **options: Any,
+) -> pd.DataFrame:
+    checked = load_experiment(experiment, settings)
+    with folder_or_scratch(out) as folder:
+        done = run_study(study, checked, folder, home=home_of(experiment), **options)
+    more: dict[str, Any] = {"computed": done.computed, "reused": done.reused}
+    if out is not None:
+        from cosim.report.publish import publish
+
+        more |= {"path": folder, "report": publish(done.findings, folder)}
+    for warning in done.findings.warnings:
+        log.warning("%s", warning)
+    return frame_of(done.findings, **more)
+
+
+def sweep(
+    experiment: Source,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> pd.DataFrame:
+    """Run every combination of some keys' values, in parallel, as `cosim sweep` does.
+
+    Args:
+        experiment: A TOML file, the name of a bundled example, or a dict of the same shape.
+        vary: The values of each dotted key, in that key's unit.
+        settings: Values to override in all cases, by dotted key, each in its key's unit.
+        out: The folder for the cases and the report, in which a rerun resumes. Without it,
+            nothing is left on disk.
+        jobs: The number of cases at once. By default, one for each core.
+        scheduler: The address of a Dask cluster to run on.
+        timeout: How long a case may take over one control step, in seconds.
+
+    Returns:
+        A row for each case, with the varied keys, the KPIs and `status`. `attrs` hold the
+        command's sentences as `answer`, and its JSON but for the cases.
+
+    Raises:
+        InputError: The experiment, or a combination of values, was refused.
+
+    Example:
+        >>> import cosim
+        >>> day = {"period.days": 1, "emulator.kind": "linear", "controller.kind": "thermostat"}
+        >>> cases = cosim.sweep("winter-week", {"comfort.min": [18, 21]}, settings=day, jobs=1)
+        >>> cases["heat_kwh"].is_monotonic_increasing
+        True
+    """
+    axes = _axes(vary)
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    return _as_frame(lambda engine: sweep_grid(engine, axes), experiment, settings, out, **options)
+
+
+def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """With NumPy's numbers as Python's, which the keys ask for."""
+    example = '{"seed": [0, 1, 2]}'
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError(f"vary: give the values of at least one key, as in {example}.")
+    axes = {}
+    for key, values in vary.items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        axes[key] = [plain(value) for value in values] if listed else []
+        if not axes[key]:
+            raise InputError(f"vary: {key} needs a list of values, as in {example}.")
+    return axes
+
+
+def compare(
+    experiment: Source,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> pd.DataFrame:
+    """Set the controllers of [compare] side by side, as `cosim compare` does.
+
+    Args:
+        experiment: A TOML file, the name of a bundled example, or a dict of the same shape.
+        settings: Values to override, by dotted key, each in its key's unit.
+        out: The folder for the cases and the report, in which a rerun resumes. Without it,
+            nothing is left on disk.
+        jobs: The number of cases at once. By default, one for each core.
+        scheduler: The address of a Dask cluster to run on.
+        timeout: How long a case may take over one control step, in seconds.
+
+    Returns:
+        A row for each controller and confidence, with its means over the houses: discomfort in
+        K·h and energy in kWh. `attrs` are as those of `sweep`.
+
+    Raises:
+        InputError: The experiment was refused.
+
+    Example:
+        >>> import cosim
+        >>> keys = {"period.days": 1, "emulator.kind": "linear", "compare.houses": ["reference"]}
+        >>> keys["compare.controllers"] = ["thermostat", "dmpc"]
+        >>> cosim.compare("comparison", settings=keys, jobs=1)["controller"].tolist()
+        ['thermostat', 'dmpc']
+    """
+    from cosim.studies.compare import compare as study
+
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    return _as_frame(study, experiment, settings, out, **options)
+
+
+def size(
+    experiment: Source,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> pd.DataFrame:
+    """Find the heat pump to buy under each controller of [sizing], as `cosim size` does.
+
+    Args:
+        experiment: A TOML file, the name of a bundled example, or a dict of the same shape.
+        settings: Values to override, by dotted key, each in its key's unit.
+        out: The folder for the cases and the report, in which a rerun resumes. Without it,
+            nothing is left on disk.
+        jobs: The number of cases at once. By default, one for each core.
+        scheduler: The address of a Dask cluster to run on.
+        timeout: How long a case may take over one control step, in seconds.
+
+    Returns:
+        The table that the command prints, with sizes in kW and a year's electricity in kWh.
+        `attrs` are as those of `sweep`; `attrs["size_kw"]` is the answer by controller.
+
+    Raises:
+        InputError: The experiment was refused.
+
+    Example:
+        >>> import cosim
+        >>> keys = {"emulator.kind": "linear", "sizing.controllers": ["dmpc"], "sizing.houses": 1}
+        >>> keys |= {"sizing.sizes_kw": [2, 20], "sizing.resolution_kw": 18}
+        >>> cosim.size("sizing", settings=keys, jobs=1).attrs["size_kw"]
+        {'dmpc': 20.0}
+    """
+    from cosim.studies.sizing import size as study
+
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    return _as_frame(study, experiment, settings, out, **options)
