@@ -68,3 +68,11 @@ def test_links_lead_somewhere(page):
 def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert not [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme]
+
+
+def test_the_python_page_runs(tmp_path, monkeypatch, no_workers, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
+    exec("\n".join(blocks), {"__name__": "__main__"})
+    assert capsys.readouterr().out.count("discomfort_kh") == 3
+    assert not list(tmp_path.iterdir())
