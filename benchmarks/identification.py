@@ -127,9 +127,12 @@ def methods(days="365", emitter="radiator"):
 
     fitted, random = probe(**{"identify.days": int(days)}), np.random.default_rng(0)
     full = linear_emulator(fitted, "methods", "")
-    clean = excite.excite(fitted, full.signals)
+    clean = excite.excite(fitted, full.inputs, full.drivers)
     later = probe(**{"identify.start": "01-01", "identify.days": 32, "seed": 1})
-    other, own = excite.excite(later, full.signals), two_scale.own_responses(full.system, clean)
+    other, own = (
+        excite.excite(later, full.inputs, full.drivers),
+        two_scale.own_responses(full.system, clean),
+    )
     signals = {name: noisy(values) for name, values in clean.signals.items()}
     rough = Record(1.0, {"temp_air": noisy(clean.air[:, 0])}, signals)
     shown = ("heat", "temp_outdoor", "irradiance_south", "gains")
@@ -140,7 +143,7 @@ def methods(days="365", emitter="radiator"):
         for order in (2, 5):
             row("arx", data, *equation(black_box.arx(record, order)))
         row("two-scale-global", data, *equation(two_scale.fit_global(record)))
-        separated = two_scale.fit_separated(record, responses, full.offset)
+        separated = two_scale.fit_separated(record, responses, full.offset.item())
         row("two-scale-separated", data, *equation(separated))
         ground = {"temp_ground": np.full(len(record), GROUND_TEMPERATURE)}
         record = replace(record, signals=record.signals | ground)

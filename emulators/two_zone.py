@@ -131,7 +131,7 @@ class TankThermostat(Emulator):
         backup_kw: float,
         capacity: Callable[[float], float],
     ) -> None:
-        self._plant, self._kwh_per_k, self._capacity = plant, kwh_per_k, capacity
+        self.wrapped, self._kwh_per_k, self._capacity = plant, kwh_per_k, capacity
         self._low, self._high = temp_low, temp_high
         self._per_flow, self._backup = heat_per_flow, backup_kw
         self.inputs = plant.inputs
@@ -140,13 +140,13 @@ class TankThermostat(Emulator):
 
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
         self.set(inputs)
-        self._plant.initialise(time, inputs)
+        self.wrapped.initialise(time, inputs)
 
     def set(self, inputs: Mapping[str, float]) -> None:
         self._inputs.update(inputs)
 
     def step(self, time: float, seconds: float) -> None:
-        given, (temp,) = self._inputs, self._plant.get(["temp_tank"])
+        given, (temp,) = self._inputs, self.wrapped.get(["temp_tank"])
         gain = self._kwh_per_k * 3600 / max(seconds, self.SETTLING)
         drawn = self._per_flow * given["hot_water"] if seconds > self.SETTLING else 0
         whole = max(gain * (self._high - temp) + drawn, 0)
@@ -154,21 +154,21 @@ class TankThermostat(Emulator):
         beyond = sum(given[name] for name in COMMANDS[:2]) - self._capacity(given["temp_outdoor"])
         own = max(beyond, 0), whole - boost, boost
         left = {k: v for k, v in zip(COMMANDS[2:], own, strict=True) if math.isnan(given[k])}
-        self._plant.set(given | left)
-        self._plant.step(time, seconds)
+        self.wrapped.set(given | left)
+        self.wrapped.step(time, seconds)
 
     def advance(
         self, time: float, seconds: float, rows: Sequence[list[float]]
     ) -> list[Sequence[float]]:
         if any(math.isnan(sum(row)) for row in rows):
             return super().advance(time, seconds, rows)
-        return self._plant.advance(time, seconds, rows)
+        return self.wrapped.advance(time, seconds, rows)
 
     def get(self, names: Sequence[str]) -> Sequence[float]:
-        return self._plant.get(names)
+        return self.wrapped.get(names)
 
     def fingerprints(self) -> dict[str, str]:
-        return self._plant.fingerprints()
+        return self.wrapped.fingerprints()
 
     def close(self) -> None:
-        self._plant.close()
+        self.wrapped.close()

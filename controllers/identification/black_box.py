@@ -15,6 +15,10 @@ from controllers.models.state_space import CONSTANT
 # A pole that is faster than this share of a step, or changes sign at each step, is set to it.
 FASTEST = 0.2
 REMEDY = 'Give more data, or set identify.method = "grey-box"'
+ONE_ZONE_ONLY = (
+    "the two-time-scale methods fit the two poles of one zone, and this house has several. "
+    'Set identify.method = "grey-box" or "arx"'
+)
 
 
 class Difference(NamedTuple):

@@ -80,7 +80,10 @@ class Structure:
         for driver in (name for name in record.drivers if name not in around):
             per = "(kW/m²)" if driver.startswith("irradiance") else driver
             unit = {"kW/(kW/m²)": "m²", "kW/gains": "1"}.get(f"{power}/{per}", f"{power}/{per}")
-            prior = Prior(0.03 * heat / float(rms(record.signals[driver])), unit)
+            # The sun and gains can only warm. Of another signal we do not know which way it acts.
+            signed = not driver.startswith(("irradiance", "gains"))
+            share = 0.2 if signed else 0.03
+            prior = Prior(share * heat / float(rms(record.signals[driver])), unit, signed)
             for node in nodes[:2]:
                 self._add(f"{driver}_to_{node}", prior, self._balance(flows=[(driver, node, 1.0)]))
         for given, node in self._further_paths(record.inputs):

@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 from scipy.signal import butter, lfilter
 
-from controllers.identification.black_box import REMEDY, Difference, arx
+from controllers.identification.black_box import ONE_ZONE_ONLY, REMEDY, Difference, arx
 from controllers.identification.completion import free_run
 from controllers.identification.record import DataError, Record, bridge
 from controllers.models.reduction import System
@@ -36,12 +36,9 @@ _TRANSIENT = 6
 _SMOOTHING = 1.0
 
 
-def require_one_zone(record: Record) -> None:
+def _require_one_zone(record: Record) -> None:
     if len(record.temps) > 1:
-        raise DataError(
-            f"the two-time-scale methods fit the two poles of one zone, and there are "
-            f'{len(record.temps)} zones. Set identify.method = "grey-box" or "arx"'
-        )
+        raise DataError(ONE_ZONE_ONLY)
 
 
 def fit_global(record: Record) -> Difference:
@@ -50,7 +47,7 @@ def fit_global(record: Record) -> Difference:
     Each equation is weighted by its own residual. In their plain sum the fast one would decide k
     alone, by a margin that depends on the unit of time.
     """
-    require_one_zone(record)
+    _require_one_zone(record)
     signals, hours = np.c_[record.air, record.table(record.drivers)], record.step_hours
     fits, guided = list[Difference](), _cut_off(record)
     for share in _CUT_OFFS:
@@ -79,7 +76,7 @@ def fit_separated(
     temp_air is `offset` plus the sum of the `responses` (steps, inputs). Their means count, so
     each must be to the whole input and not just to its swings. `cut_off` is in radians a step.
     """
-    require_one_zone(record)
+    _require_one_zone(record)
     inputs, hours = record.table(record.drivers), record.step_hours
     felt, cut_off = np.flatnonzero(np.ptp(responses, axis=0) > 0), cut_off or _cut_off(record)
     pairs = np.stack([responses.T, inputs.T], axis=2)[felt]

@@ -167,12 +167,12 @@ def validate(
         else:
             result, experiment = None, common.experiment_of(source, settings)
         from cosim import plants
-        from cosim.loop.plant import require_one_zone
+        from cosim.loop.plant import require_rooms
         from cosim.runner import execute
         from cosim.studies.validation.validate import rivals
         from cosim.studies.validation.validate import validate as judge
 
-        require_one_zone(plants.make(experiment), "validating a model")
+        require_rooms(plants.make(experiment), "validating a model")
         others = rivals(experiment, against or [])
         folder = out or Path(f"{common.file_name(experiment.name)}-validate")
         folder.mkdir(parents=True, exist_ok=True)

@@ -92,11 +92,3 @@ def require_rooms(plant: Plant, task: str) -> None:
             f"emulator.kind: {task} needs a room with a command that heats or cools it, which "
             f'{plant.site.experiment.emulator.kind!r} lacks. Choose another, such as "modelica".'
         )
-
-
-def require_one_zone(plant: Plant, task: str) -> None:
-    if len(plant.layout.rooms) != 1:
-        raise InputError(
-            f"emulator.kind: {task} needs a house with one heated zone, which "
-            f'{plant.site.experiment.emulator.kind!r} is not. Choose another, such as "modelica".'
-        )

@@ -1,6 +1,7 @@
 """Identifying a model, and saying what came of it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -34,17 +35,22 @@ _LABELS = {
 
 def of_emulator(probe: Experiment) -> Identification:
     """From a run of an experiment that `excite.excitation` gave."""
-    table, source = probe.identify, excite.label(probe)
-    if table.method != SEPARATED:
-        return identified(excite.excite(probe), table, source)
-    with threadpool_limits(1):
-        simulator = linear_emulator(probe, f'identify.method = "{SEPARATED}"', _OTHERWISE)
-    if table.input not in (None, simulator.signals[0]):
-        raise InputError(
-            f'identify.input: "{SEPARATED}" fits this emulator from {simulator.signals[0]}. '
-            f"Leave the key out. {_OTHERWISE}"
-        )
-    return identified(excite.excite(probe, simulator.signals), table, source, simulator)
+    table, source, simulator = probe.identify, excite.label(probe), None
+    if table.method.startswith("two-scale") and len(excite.bounds_of(probe)) > 1:
+        raise InputError(f"identify.method: {black_box.ONE_ZONE_ONLY}.")
+    if table.method == SEPARATED:
+        with threadpool_limits(1):
+            simulator = linear_emulator(probe, f'identify.method = "{SEPARATED}"', _OTHERWISE)
+        if table.input and not simulator.signals[0].startswith(table.input):
+            raise InputError(
+                f'identify.input: "{SEPARATED}" fits this emulator from {simulator.signals[0]}. '
+                f"Leave the key out. {_OTHERWISE}"
+            )
+        record = excite.excite(probe, simulator.inputs, simulator.drivers)
+    else:
+        record = excite.excite(probe)
+    found = identified(record, table, source, simulator)
+    return replace(found, warnings=[*excite.astray(probe, record), *found.warnings])
 
 
 def identified(
@@ -85,7 +91,7 @@ def _separated(simulator: LinearEmulator | None, record: Record) -> black_box.Di
     columns = [simulator.signals.index(name) for name in (*record.input_names, *record.drivers)]
     system = simulator.system._replace(B=simulator.system.B[:, columns])
     responses = two_scale.own_responses(system, record)
-    return two_scale.fit_separated(record, responses, simulator.offset)
+    return two_scale.fit_separated(record, responses, simulator.offset.item())
 
 
 def dynamics(model: ContinuousModel, zone: int = 0) -> dict[str, Any]:

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 # Long against the slowest wall, and quick for a solver that adapts its steps.
 _SETTLING_SECONDS = 2000 * HOUR
 _SETTLING_ROUNDS = 12
+# How close to its target an output rests, in K.
+_AT_REST = 1e-4
+# An input keeps this share of its range away from each limit, where it would have no effect.
+_MARGIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +73,65 @@ def linear_of(tangent: Tangent) -> Linearisation:
     return Linearisation(System(a, b, c, d), states, x0, point[n:], y0, start)
 
 
-def settle(fmu: "Fmu", inputs: Mapping[str, float], heat: str, output: str, target: float) -> float:
-    """Initialise an FMU and bring it to rest under constant inputs, with `output` at `target`.
+def settle(
+    hold: Callable[[np.ndarray], Linearisation],
+    levels: np.ndarray,
+    targets: np.ndarray,
+    rounds: int,
+    limits: tuple[np.ndarray, np.ndarray] | None = None,
+) -> tuple[np.ndarray, bool]:
+    """The first inputs' levels at which the outputs rest at `targets`, by Newton's method.
+
+    `hold(levels)` runs the emulator on for a while, and linearises it.
+    Also returns whether it came to rest.
+    """
+    for _ in range(rounds):
+        linear = hold(levels)
+        missing, moving = targets - linear.y0, linear.system.C @ linear.start
+        if np.abs([missing, missing - moving]).max() < _AT_REST:
+            return levels, True
+        gains = linear.system.static_gains[:, : len(levels)]
+        if limits is None:
+            levels = levels + _change(gains, missing)
+            continue
+        (low, high), acts = limits, acting(linear, limits)
+        wanted = (low + levels) / 2  # an input without effect is most likely saturated
+        wanted[acts] = levels[acts] + _change(gains[:, acts], missing)
+        levels = np.clip(wanted, low + _MARGIN * (high - low), high - _MARGIN * (high - low))
+    return levels, False
+
+
+def _change(gains: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Exact if each output can be moved on its own, and else in least squares."""
+    try:
+        return np.linalg.solve(gains, missing)
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(gains, missing)[0]
+
+
+def acting(linear: Linearisation, limits: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """A mask of the first inputs whose whole range would move an output by 0.1 K or more."""
+    low, high = limits
+    return np.abs(linear.system.static_gains[:, : len(low)]).max(axis=0) * (high - low) > 0.1
+
+
+def bring_to_rest(
+    fmu: "Fmu", inputs: Mapping[str, float], heat: str, output: str, target: float
+) -> float:
+    """Initialise an FMU and run it under constant inputs, until `output` rests at `target`.
 
     Returns the value of the input `heat` that holds it there; `inputs` may give a first guess.
     """
+
+    def hold(levels: np.ndarray) -> Linearisation:
+        fmu.set({heat: levels.item()})
+        fmu.step(fmu.time, _SETTLING_SECONDS)
+        return linearise(fmu, [heat], [output])
+
     fmu.initialise(0.0, inputs)
-    for turn in range(_SETTLING_ROUNDS):
-        linear = linearise(fmu, [heat], [output])
-        needed = linear.u0.item() + (target - linear.y0.item()) / linear.system.static_gains.item()
-        if turn and max(abs(fmu.get([output])[0] - target), abs(linear.y0.item() - target)) < 1e-4:
-            return linear.u0.item()
-        fmu.set({heat: needed})
-        fmu.step(turn * _SETTLING_SECONDS, _SETTLING_SECONDS)
-    raise EmulatorError(f"The FMU did not come to rest with {output} at {target:g}.")
+    first = linearise(fmu, [heat], [output])
+    guess = first.u0 + (target - first.y0) / first.system.static_gains.item()
+    levels, at_rest = settle(hold, guess, np.array([target]), _SETTLING_ROUNDS)
+    if not at_rest:
+        raise EmulatorError(f"The FMU did not come to rest with {output} at {target:g}.")
+    return levels.item()

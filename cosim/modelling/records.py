@@ -1,5 +1,6 @@
 """Records of a house, from a run."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from cosim.dwellings.house import GROUND_TEMPERATURE
 from cosim.errors import InputError
 from cosim.inputs.boundary import SURFACES, Signal
 from cosim.inputs.series import HOUR, constant
+from cosim.modelling import binding
 from cosim.results.result import Result
 from cosim.schema.model import IdentifyKeys
 
@@ -69,15 +71,17 @@ def whole_run(result: Result) -> pd.DataFrame:
 
 
 def of_run(
-    result: Result, step: float | None, names: Sequence[str], actual: Mapping[str, Signal]
+    result: Result,
+    step: float | None,
+    temps: Sequence[str],
+    inputs: tuple[Input, ...],
+    drivers: Sequence[str],
+    actual: Mapping[str, Signal],
 ) -> Record:
-    """A run from the start of its warm-up, with the input and the drivers in `names`.
-
-    What the run does not store comes from `actual`.
-    """
+    """A run from the start of its warm-up. What it does not store comes from `actual`."""
     signals = whole_run(result)
     columns, (start, second) = {}, signals.index[:2]
-    for name in ("temp_air", *names):
+    for name in (*temps, *(given.name for given in inputs), *drivers):
         if name in signals:
             columns[name] = signals[name].to_numpy()
         elif name in actual:
@@ -87,19 +91,25 @@ def of_run(
                 f"{result.path or 'The run'} has no signal {name}, which the model needs. "
                 f"It has {', '.join(signals)}."
             )
-    inputs = (Input(names[0], "kW" if names[0] == "heat" else "1"),)
-    return resample(
-        columns, second - start, step or default_step(second - start), ["temp_air"], inputs
-    )
+    return resample(columns, second - start, step or default_step(second - start), temps, inputs)
 
 
 def of_stored_run(result: Result, table: IdentifyKeys) -> Record:
     """With the usual drivers that the run holds. It needs none of the experiment's files."""
-    by_heat = "heat" in result.units and result.units.get("command") == "kW"
-    names = [table.input or ("heat" if by_heat else "command"), "temp_outdoor"]
-    names += [name for name in USUAL_DRIVERS if name in result.units]
+    if table.zones:
+        temps, inputs = list(table.zones), inputs_of(table.zones, defaultdict(str, result.units))
+    else:
+        temps = [zone.temp for zone in result.layout.rooms]
+        inputs = binding.inputs_for(result.layout, result.units, table.input)
+    if not inputs:
+        raise InputError(
+            f"{result.path or 'The run'} has no room with a command that heats or cools it. Give "
+            "a run of a heated house."
+        )
+    further = (*USUAL_DRIVERS, *result.layout.drivers, *result.experiment.get("known", ()))
+    drivers = ["temp_outdoor", *(name for name in further if name in result.units)]
     actual = {}
     if kinds.emulator(result.experiment["emulator"]["kind"]).sampled:
         actual["temp_ground"] = Signal(constant(GROUND_TEMPERATURE), "degC")
     step = table.step_minutes and 60 * table.step_minutes
-    return of_run(result, step, [*names, *actual], actual)
+    return of_run(result, step, temps, inputs, [*drivers, *actual], actual)

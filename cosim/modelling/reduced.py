@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controllers.identification.completion import completed
 from controllers.models.continuous import ContinuousModel
 from controllers.models.reduction import reduce
+from cosim.errors import InputError
 from cosim.modelling import excite
 from cosim.modelling.operating_point import linear_emulator
 from cosim.schema import Experiment
@@ -20,14 +20,21 @@ def reduced_model(probe: Experiment) -> tuple[ContinuousModel, dict[str, Any]]:
         full = linear_emulator(
             probe, 'model.source = "linearise"', 'Set model.source = "identify" instead.'
         )
+        if table.max_order < len(full.temps):
+            raise InputError(
+                f"model.max_order: {len(full.temps)} zones need at least as many states. Raise it."
+            )
         small = reduce(full.system, table.max_error_k, full.scales, max_order=table.max_order)
-        model = completed(small.system, np.array([full.offset]), excite.excite(probe, full.signals))
-    name, order = full.signals[0], len(model.A)
+        model = completed(
+            small.system, full.offset, excite.excite(probe, full.inputs, full.drivers)
+        )
+    inside = " and ".join(f"{temp:.1f}" for temp in full.temps)
+    levels = ", ".join(f"{k} = {x:.3g}" for k, x in zip(model.inputs, full.levels, strict=True))
     notes = [
-        f"order {order}, from {name}, reduced from {len(full.system.A)} states of the emulator "
-        f"with an H∞ error of {small.error:.2g} K and the same static gains. It is linearised at "
-        f"{full.temp_air:.1f} °C inside, {full.temp_outdoor:.1f} °C outside and {name} = "
-        f"{full.level:.3g}"
+        f"order {len(model.A)}, from {', '.join(model.inputs)}, reduced from {len(full.system.A)} "
+        f"states of the emulator with an H∞ error of {small.error:.2g} K and the same static "
+        f"gains. It is linearised at {inside} °C inside, {full.temp_outdoor:.1f} °C outside and "
+        f"{levels}"
     ]
     if small.error > table.max_error_k:
         notes.append(

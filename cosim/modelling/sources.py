@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.experiment.identity import identity
 from cosim.inputs.series import HOUR
 from cosim.loop.plant import HasPhysics, Plant, Sampled, commands_heat
-from cosim.modelling import model_file
+from cosim.modelling import binding, model_file
 from cosim.schema import Experiment
 from fmus.cache import folder as fmu_cache
 
@@ -32,9 +32,8 @@ def controller_model(plant: Plant, *, perfect: bool = False) -> Model:
         model = _physics(plant, hours)
     else:
         make = {"identify": _identified, "linearise": _linearised}.get(source, _from_file)
-        model = make(plant).at(hours)
-        delivered = ("heat",) if model.inputs == ("heat",) else ()
-        model = replace(model, inputs=("command",), delivered=delivered)
+        name = str(source) if make is _from_file else "the model"
+        model = binding.bound(make(plant), plant.layout, hours, name)
         if experiment.model.learn and not model.root.any():
             plant.site.note("model.learn", ["this model has no covariance, so nothing is learnt"])
     return replace(model, learns=experiment.model.learn)
@@ -60,21 +59,14 @@ def _physics(plant: Plant, hours: float) -> Model:
 def _from_file(plant: Plant) -> ContinuousModel:
     path = plant.site.experiment.model.source
     model, about = model_file.load(path)
-    if model.outputs != ("temp_air",) or model.inputs not in (("heat",), ("command",)):
-        raise InputError(f"model.source: {path} is not of a house with one zone and one input.")
-    if model.inputs == ("heat",) and not commands_heat(plant.layout):
-        raise InputError(
-            f"model.source: the input of {path} is heat in kW, and this emulator's command is "
-            'not. Identify the model again with identify.input = "command".'
-        )
     known = [*plant.forecaster(perfect=False).actual, CONSTANT]
     if missing := [name for name in model.disturbances if name not in known]:
         raise InputError(
             f"model.source: {path} needs a forecast of {', '.join(missing)}. Identify the model "
             f"again from signals that this experiment has: {', '.join(known[:-1])}."
         )
-    (name,) = model.inputs
-    plant.site.notes.append(f"model: order {len(model.A)}, from {name}, read from {path.name}")
+    inputs = ", ".join(model.inputs)
+    plant.site.notes.append(f"model: order {len(model.A)}, from {inputs}, read from {path.name}")
     plant.site.note("model", model_file.warnings_of(about))
     return model
 
@@ -91,9 +83,10 @@ def _identified(plant: Plant) -> ContinuousModel:
 
     model, about = _cached(probe, fit)
     low, high = about["temp_air_range"]
+    rooms = "room" if len(model.outputs) == 1 else "rooms"
     plant.site.notes += [
         *notes,
-        f"model: {identify.verdict(about)}. The room stayed within {low:.1f} to {high:.1f} °C",
+        f"model: {identify.verdict(about)}. The {rooms} stayed within {low:.1f} to {high:.1f} °C",
     ]
     plant.site.note("model", model_file.warnings_of(about))
     return model
@@ -107,7 +100,9 @@ def _linearised(plant: Plant) -> ContinuousModel:
     probe = probe.model_copy(update={"model": table})
     model, about = _cached(probe, lambda: reduced.reduced_model(probe))
     plant.site.notes += [*notes, *(f"model: {note}" for note in about["notes"])]
-    if left := [d for d in plant.layout.drivers if d not in (*model.disturbances, "temp_ground")]:
+    if left := [
+        d for d in excite.drivers_of(plant) if d not in (*model.disturbances, "temp_ground")
+    ]:
         plant.site.notes.append(
             f"model: it leaves out what is constant or unfed: {', '.join(left)}"
         )

@@ -156,7 +156,7 @@ def test_arx_recovers_two_zones_exactly():
 
 
 def test_two_time_scales_are_refused_for_two_zones(month):
-    with pytest.raises(DataError, match="one zone, and there are 2"):
+    with pytest.raises(DataError, match="one zone, and this house has several"):
         identify_by({2: two_scale.fit_global}, "Global", month)
 
 

@@ -9,7 +9,7 @@ import pytest
 import cosim
 from cosim.experiment.load import load_experiment
 from cosim.modelling.measurements import read_measurements
-from cosim.report.validation import _models
+from cosim.report.validation import _side_by_side
 from cosim.schema.model import IdentifyKeys
 from cosim.studies import findings
 from cosim.studies.validation.validate import rivals, validate
@@ -118,7 +118,9 @@ def test_an_experiment_is_excited_and_validated_and_so_is_its_stored_run(cli, va
     again = cli("validate", "mine-validate/run.h5", "--against", "arx.json", "--json").json
     assert again["rmse_k"] == found["rmse_k"]
     assert again["models"]["arx.json"]["rmse_k"]["24"] < 0.05
-    assert [len(axis.lines) for axis in _models(findings.load(Path(again["path"]))).axes] == [2, 2]
+    assert [
+        len(axis.lines) for axis in _side_by_side(findings.load(Path(again["path"])), "models").axes
+    ] == [2, 2]
 
 
 def test_a_stored_run_cannot_be_changed_or_written_over(cli, stored):

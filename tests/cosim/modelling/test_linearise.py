@@ -11,7 +11,7 @@ import fmus
 from controllers.models.reduction import reduce
 from cosim.experiment.load import load_experiment
 from cosim.modelling import excite, identify, operating_point
-from cosim.modelling.linearise import linearise, settle
+from cosim.modelling.linearise import bring_to_rest, linearise
 from cosim.modelling.reduced import reduced_model
 from cosim.plants import make
 from emulators import Emulator, Variable
@@ -30,7 +30,7 @@ TABLES = {
 @contextmanager
 def at_rest(name, heat):
     with Fmu(fmus.bundled(name)) as fmu:
-        yield fmu, settle(fmu, WEATHER, heat, "TAir", 293.15)
+        yield fmu, bring_to_rest(fmu, WEATHER, heat, "TAir", 293.15)
 
 
 def test_the_jacobian_is_that_of_central_differences():

@@ -11,7 +11,7 @@ from controllers.models.reduction import reduce
 from cosim.clock import Clock
 from cosim.dwellings.house import FMU_INPUTS, House, fmu_parameters
 from cosim.inputs.boundary import Signal
-from cosim.modelling.linearise import linearise, mean_inputs, settle
+from cosim.modelling.linearise import bring_to_rest, linearise, mean_inputs
 from emulators import units
 from emulators.base import Emulator, Variable
 from emulators.fmu import Fmu
@@ -78,7 +78,7 @@ class HeatedHouse(Emulator):
 
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
         rest = self._to_fmu({"command": 0.0} | self._means)
-        watts = settle(self._fmu, rest, self._heater, "TAir", self._temp_rest + KELVIN)
+        watts = bring_to_rest(self._fmu, rest, self._heater, "TAir", self._temp_rest + KELVIN)
         self._heat_rest = (watts - rest[self._heater]) / 1e3
         self._lag = time - self._fmu.time
         self._advance = self._fmu.stepper(list(rest), _TEMPERATURES)
