@@ -190,7 +190,7 @@ def _keyed_by_time(node: Any) -> bool:
 
 def _has_times(record: dict[str, Any]) -> bool:
     timed = any(
-        _is_time(value) or stamps.names_time(name) or name.lower() == "month"
+        _is_time(value) or stamps.names_time(name) or name.lower() in ("month", "mo", "mm", "doy")
         for name, value in record.items()
     )
     return timed and len(record) > 1

@@ -9,7 +9,7 @@ from statistics import multimode
 
 import numpy as np
 
-from cosim.inputs.tables import stamps
+from cosim.inputs.tables import stamps, units
 from cosim.inputs.tables.source import InputFile
 from cosim.inputs.tables.table import (
     CLOSING_BRACKET,
@@ -224,7 +224,8 @@ def _first_data_row(top: list[list[str]], lead: int, kinds: list[str], source: I
         and top[at] not in top[: data[0]]
     ]
     for at in reversed(headers):
-        if not any(_fits(top[i], kinds, source) for i in data if i < at):
+        above = [top[i] for i in data if i < at]
+        if len(above) == 1 or not any(_fits(row, kinds, source) for row in above):
             return next(i for i in data if i > at)
     return data[0]
 
@@ -280,7 +281,7 @@ def _end_of_data(
 def _headers(
     above: list[list[str]], lead: int, kinds: list[str], separator: str
 ) -> list[list[str]]:
-    """The rows just above the data that name its values, the fullest first."""
+    """The rows just above the data that name its values, the fullest and nearest first."""
     needed = [i for i, kind in enumerate(kinds) if kind and i != lead]
 
     def words(row: list[str]) -> list[str]:
@@ -300,10 +301,11 @@ def _headers(
 
     def fit(row: list[str]) -> tuple[int, bool, bool]:
         # A title such as "Exported;2024-01-01" has values, and a row of units has brackets.
-        units = any(CLOSING_BRACKET.match(cell) for cell in words(row))
-        return len(words(row)), not units, lead < len(row) and stamps.names_time(row[lead])
+        bracketed = any(CLOSING_BRACKET.match(cell) for cell in words(row))
+        is_units = bracketed or all(map(units.is_known, words(row)))
+        return len(words(row)), not is_units, lead < len(row) and stamps.names_time(row[lead])
 
-    return sorted(block, key=fit, reverse=True)
+    return sorted(reversed(block), key=fit, reverse=True)
 
 
 def _commented_header(comments: list[str], kinds: list[str], separator: str) -> list[list[str]]:

@@ -70,7 +70,7 @@ class Stamps:
 
 def names_time(header: str) -> bool:
     words = r"time|date|datum|tijd|zeit|stamp|(heure|hour|second|minute|day)s?\b|(?-i:t)\b"
-    return re.match(rf"(utc|local|unix)?[ _]?({words})", header, re.I) is not None
+    return re.match(rf"(utc|local|unix)?[ _]?({words})(?![ _]?zone)", header, re.I) is not None
 
 
 def mentions_time(header: str) -> bool:

@@ -235,7 +235,7 @@ def stamp_position(table: Table, clock: list[int]) -> tuple[str, str] | None:
         r"\b(?P<at>end|middle|cent(?:re|er)) of (?:the|each) "
         r"(?:\w+ )?(?:interval|period|hour)(?!\W*\d)"
     )
-    for remark in table.remarks:
+    for remark in (*table.names, *table.remarks):
         if match := re.search(pattern, remark, re.I):
             return "end" if (match["ending"] or match["at"]).lower() == "end" else "middle", match[
                 0

@@ -96,6 +96,14 @@ def parse(text: str) -> Unit:
         ) from None
 
 
+def is_known(text: str) -> bool:
+    try:
+        parse(text)
+    except ValueError:
+        return False
+    return True
+
+
 def _symbol(text: str) -> str:
     """Of power or energy. In the wrong case, m stands for mega."""
     plain = re.sub(r"[ .·-]|atts?|ilo|ega|r$", "", text, flags=re.I)
@@ -108,10 +116,9 @@ def conversion(written: str, wanted: str) -> Conversion | None:
     """None if `written` is unknown, or neither of the kind wanted nor an amount of it."""
     if written == wanted:
         return Conversion(1.0)
-    try:
-        source, target = parse(written), parse(wanted)
-    except ValueError:
+    if not is_known(written):
         return None
+    source, target = parse(written), parse(wanted)
     if source.exponents == target.exponents:
         return Conversion(*modelica.conversion(source, target))
     if source.exponents == target.times(parse("s"), 1).exponents:
