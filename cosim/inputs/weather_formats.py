@@ -142,10 +142,13 @@ def _tmy3(text: str, source: InputFile) -> WeatherColumns:
     at = next(i for i, line in enumerate(lines) if "date (mm/dd/yyyy)" in line.lower())
     site = {}
     for station in (line.rstrip(",").split(",") for line in lines[:at]):
-        if len(station) >= 7 and numerals.is_number(station[-2]):
-            site = _site(station[-4:], ("utc_offset", "latitude", "longitude", "altitude"), source)
+        # A name may have commas, and a remark may follow the altitude.
+        for place in (station[3:7], station[-4:]):
+            if len(station) >= 7 and all(map(numerals.is_number, place[:3])):
+                site = _site(place, ("utc_offset", "latitude", "longitude", "altitude"), source)
+                break
     titles = ("Date (MM/DD/YYYY)", "Time (HH:MM)", *_TMY3.values())
-    header = lines[at].lower().split(",")
+    header = lines[at].lower().replace("))", ")").split(",")
     if absent := [title for title in titles if title.lower() not in header]:
         raise source.error(f"this TMY3 file lacks the column {absent[0]!r}.", rows[at])
     wanted = [header.index(title.lower()) for title in titles]

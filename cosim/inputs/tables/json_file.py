@@ -58,7 +58,8 @@ def parse(text: str, source: InputFile) -> Table:
 
     sample = [[_cell(record.get(name), source) for name in names] for record in records[:SAMPLE]]
     kinds = column_kinds(sample[:80], len(names), source)
-    return Table(source, [names], kinds, np.arange(1, len(records) + 1), fetch, sample, remarks)
+    rows = np.arange(1, len(records) + 1)
+    return Table(source, [names], kinds, rows, fetch, sample, remarks, from_service=True)
 
 
 def _decoded(text: str, source: InputFile) -> Any:
@@ -96,7 +97,9 @@ def _parts(
     for name, value in node.items():
         if _is_plain(value) and len(remarks) < SAMPLE:
             remarks.append(f"{name}: {value}"[:500])
-        elif not (records and isinstance(value, list)):
+            if name in ("unit", "units") and path:  # of the variable that this object describes
+                remarks.append(f"{path.rpartition('.')[2]}: {value}"[:500])
+        elif not (records and (isinstance(value, list) or _keyed_by_time(value))):
             yield from _parts(value, f"{path}.{name}".lstrip("."), labels, remarks, depth + 1)
 
 
@@ -138,7 +141,10 @@ def _records(node: list | dict) -> list[dict[str, Any]]:
 
 
 def _rows(node: list, names: list[str]) -> list[dict[str, Any]]:
-    if not all(isinstance(row, list) and len(row) > 1 and all(map(_is_plain, row)) for row in node):
+    if not all(
+        isinstance(row, list) and len(row) >= (len(names) or 2) and all(map(_is_plain, row))
+        for row in node
+    ):
         return []
     if not names and node:
         names = ["time", "value"] if len(node[0]) == 2 else ["time"]
@@ -203,6 +209,10 @@ def _choose(parts: list[_Part], source: InputFile) -> list[dict[str, Any]]:
         raise source.error("its JSON has no list of times and values. Check the download.")
     if source.sheet is not None:
         parts = [part for part in parts if part.path == source.sheet]
+    elif len(longest := max(parts, key=lambda part: len(part.records)).records) > 100 and all(
+        len(part.records) < len(longest) / 100 for part in parts if part.records is not longest
+    ):
+        return longest  # the others are its metadata
     fields = {frozenset(part.records[0]) for part in parts if len(part.records) >= _FEWEST_ROWS}
     several = len({part.path for part in parts if len(part.records) >= _FEWEST_ROWS}) > 1
     if not parts or (several and len(fields) > 1):

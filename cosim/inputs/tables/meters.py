@@ -30,7 +30,7 @@ def adds_up(times: np.ndarray, readings: np.ndarray) -> bool:
         slack = HOUR + np.diff(times)[resets] + np.diff(times)[resets][0]
         if (apart > slack).mean() > 0.1 or np.median(np.diff(after)) < DAY / 2:
             return False
-    return bool(times[-1] - times[0] >= DAY or readings.min() > 20 * rises.max())
+    return bool(times[-1] - times[0] > 0.9 * DAY or readings.min() > 20 * rises.max())
 
 
 def is_ramp(readings: np.ndarray) -> bool:

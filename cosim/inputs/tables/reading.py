@@ -66,7 +66,7 @@ def load_series(
 
 def read_columns(table: Table, requests: Sequence[Request], axis: TimeAxis) -> list[ReadColumn]:
     """A series for each request. Instants stay at their stamps, and means start their steps."""
-    table = selection.filtered(table)
+    table = selection.filtered(selection.unfolded(table, [request.column for request in requests]))
     clock = time_columns.find(table)
     wanted = [
         (request, selection.picks(table, clock, request.column, request.column_option))

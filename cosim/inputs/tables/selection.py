@@ -4,14 +4,16 @@ A long table has a row for each sensor or register at each time, and a column of
 """
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from cosim.inputs.tables import time_columns
 from cosim.inputs.tables.source import ColumnChoice, listed, quoted
-from cosim.inputs.tables.table import Table, folded
+from cosim.inputs.tables.table import SAMPLE, Table, cell_kind, folded
 from cosim.inputs.tables.time_columns import WrittenTimes
 
 # The names of a column that says which sensor a row is of, and of the one that has its value.
@@ -39,6 +41,39 @@ class Pick:
 
     def name(self, table: Table) -> str:
         return " + ".join(self.labels) or table.names[self.index] or f"column {self.index + 1}"
+
+
+def unfolded(table: Table, choices: Sequence[ColumnChoice | None]) -> Table:
+    """A table with a row for each day and a column for each time of day, as one row for each time.
+
+    It stays as it is if one of those columns is asked for.
+    """
+    clocks = [i for i, name in enumerate(table.names) if cell_kind(name) == "clock"]
+    asked = [
+        str(c) for choice in choices for c in (choice if isinstance(choice, list) else [choice])
+    ]
+    if len(clocks) < 23 or any(name.isdecimal() or table.matches(name) for name in asked):
+        return table
+    kept = [i for i in range(len(table.kinds)) if i not in clocks]
+    times = [table.names[i] for i in clocks]
+    if times[-1].strip("0:") == "":  # midnight ends the day
+        times[-1] = "24:00"
+    columns = [[cell for cell in column for _ in clocks] for column in table.cells(kept)]
+    columns += [
+        times * len(table.rows),
+        [c for day in zip(*table.cells(clocks), strict=True) for c in day],
+    ]
+    table.source.note(
+        f"its {len(clocks)} columns from {times[0]} were read as the times of each day"
+    )
+    return replace(
+        table,
+        headers=[[*(table.names[i] for i in kept), "time of day", "value"]],
+        kinds=[*(table.kinds[i] for i in kept), "clock", "number"],
+        rows=table.rows.repeat(len(clocks)),
+        fetch=lambda indices: [columns[i] for i in indices],
+        sample=[list(row) for row in zip(*(column[:SAMPLE] for column in columns), strict=True)],
+    )
 
 
 def filtered(table: Table) -> Table:
@@ -107,7 +142,28 @@ def picks(table: Table, clock: list[int], choice: ColumnChoice | None, option: s
         rows = joined.rows_of(table)
         if not _is_mixed(time_columns.read(rows, clock), joined.label_column or 0, by_name=True):
             return [joined]
+    if len(added) == 1:
+        _refuse_one_turn(table, clock, added[0], option)
     return added
+
+
+def _refuse_one_turn(table: Table, clock: list[int], pick: Pick, option: str) -> None:
+    """The night of "Offtake Day" is no gap: it is in "Offtake Night"."""
+    if pick.label_column is None or len(pick.labels) > 1:
+        return
+    stem = pick.labels[0].rpartition(" ")[0]
+    family = _labels_named(stem, table.column(pick.label_column)) if stem else ()
+    if len(family) < 2:
+        return
+    rows = replace(pick, labels=family).rows_of(table)
+    turns = sum(a != b for a, b in pairwise(rows.column(pick.label_column)))
+    if turns > len(family) and not _is_mixed(
+        time_columns.read(rows, clock), pick.label_column, True
+    ):
+        raise table.source.error(
+            f"{listed(map(quoted, family))} take turns, so one alone has gaps. Set "
+            f'{table.source.key}.{option} to "{stem}" for them together.'
+        )
 
 
 def _pick(table: Table, clock: list[int], column: str | int, option: str) -> Pick:
@@ -170,7 +226,8 @@ def refuse_mixture(written: WrittenTimes, values: list[int], option: str) -> Non
     candidates = _text_columns(table)
     if shared:
         numeric = [i for i in value_columns(table, written.columns) if i not in values]
-        candidates += [i for i in numeric if len(set(table.head(i))) <= len(table.sample) / 2][:5]
+        numeric = [i for i in numeric if all(cell.isdecimal() for cell in table.head(i))]
+        candidates += [i for i in numeric if len(set(table.head(i))) <= len(table.sample) / 10][:5]
     for index in sorted(candidates, key=lambda index: index not in identifiers):
         if index not in values and _is_mixed(written, index, by_name=index in identifiers):
             found = list(dict.fromkeys(table.column(index)))

@@ -27,7 +27,7 @@ _SEASONS = {
     "AEST/AEDT": "Australia/Sydney",
 }
 _ZONE = re.compile(
-    r"(?<![A-Za-z])(?:"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=UTC|Utc|GMT|CET))(?:"
     r"(?P<named>[A-Z][a-z]+/[A-Z][\w+-]+(?:/[A-Z][\w-]+)?)|"
     r"(?P<pair>[A-Z]{3,4} ?/ ?[A-Z]{3,4})|"
     r"(?P<offset>(?i:utc|gmt)(?: ?[+-]\d[\d:]*)?|UT)|"
@@ -68,6 +68,7 @@ def _unit_statements(
     table: Table, index: int
 ) -> Iterator[tuple[Literal["label", "header", "hint"], list[str]]]:
     heading, name = table.heading(index), table.names[index]
+    yield "header", [unit for _, unit in map(units.split_off, table.head(index)[:1]) if unit]
     yield "label", [table.bracketed(index) or ""]
     for cell in heading:
         for text in re.findall(r"[\[({]([^\[\](){}]*)[\])}]", cell):
@@ -198,7 +199,7 @@ def _named_zones() -> frozenset[str]:
 
 def _zones_in(text: str, bare_ut: bool = False) -> list[tuple[list[str], str]]:
     found = []
-    for match in _ZONE.finditer(text):
+    for match in _ZONE.finditer(re.sub("(?i)universal time", "UTC", text)):
         words, names = match[0], []
         if match["named"]:
             names = [words] if words in _named_zones() else []
@@ -232,7 +233,7 @@ def stamp_position(table: Table, clock: list[int]) -> tuple[str, str] | None:
             return "middle", name
     pattern = (
         r"(?:hour|period|interval)[ -](?P<ending>end)ing(?!\W*\d)|"
-        r"\b(?P<at>end|middle|cent(?:re|er)) of (?:the|each) "
+        r"\b(?P<at>end|middle|cent(?:re|er)) of (?:the |each )?"
         r"(?:\w+ )?(?:interval|period|hour)(?!\W*\d)"
     )
     for remark in (*table.names, *table.remarks):
@@ -255,6 +256,11 @@ def site(table: Table) -> dict[str, float]:
             ):
                 found[name] = float(match["value"].replace(",", "."))
     return found
+
+
+def says_cumulative(table: Table, index: int) -> bool:
+    words = r"(?i)cumul|kumul|z[äa]e?hlerstand|meterstand|meter[ _]reading"
+    return re.search(words, legend(table, index)) is not None
 
 
 def legend(table: Table, index: int) -> str:

@@ -40,6 +40,8 @@ class Table:
     separator: str = "\t"
     passed_over: dict[int, list[str]] = field(default_factory=dict)
     """The cells of the rows above and below the data."""
+    from_service: bool = False
+    """Whether the format is one that people do not write for us, and so not in our units."""
     _fetched: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     @property
@@ -108,8 +110,9 @@ class Table:
     def column(self, index: int) -> list[str]:
         return self.cells([index])[0]
 
-    def numbers(self, index: int) -> np.ndarray:
-        cells, label = self.column(index), self.label(index)
+    def numbers(self, index: int, cells: list[str] | None = None) -> np.ndarray:
+        """Of a column, or of `cells` in its place."""
+        cells, label = cells or self.column(index), self.label(index)
         return numerals.numbers(cells, self.rows, label, self.source, self._usual_mark)
 
     def only(self, kept: np.ndarray) -> "Table":

@@ -25,12 +25,12 @@ _PARTS = {
     "month": (r"month|mo|mon|mm|monat|maand|mois", 12),
     "day": (r"day|dy|dd|da|tag|dag|jour", 31),
     "day of the year": (r"doy|day of (the )?year|yday", 366),
-    "hour": (r"(delivery )?hour( end(ing)?)?|hr|hh|he|h|stunde|uur|heure|hora|ora|time", 25),
+    "hour": (r"(delivery )?hours?( end(ing)?)?|hr|hh|he|h|stunden?|uur|heures?|hora|ora|time", 25),
     "period": (r"(settlement ?|delivery )?period|periodo|position|interval|quarter|slot", 100),
     "minute": (r"minute|minutes|min|mi|mn|mm|minuut|minuto", 60),
     "second": (r"second|seconds|sec|ss|sekunde", 60),
 }
-_HOUR = re.compile(r"[Hh]?(\d{1,3})(?:[.,]0*|[ABab]|\s*[-–]\s*\d\d?)?")
+_HOUR = re.compile(r"[Hh]?(\d{1,4})(?:[.,]0*|[ABab]|\s*[-–]\s*\d\d?)?")
 _MIDNIGHT = re.compile(r"[ T]+0?0:00(:00(\.0+)?)?$")
 
 
@@ -70,7 +70,8 @@ def find(table: Table) -> list[int]:
     days = [i for i in dates + compact if i in (0, *named) or _time_of_day(table, [i])]
     mentioned = [i for i, name in enumerate(table.names) if stamps.mentions_time(name)]
     large = [i for i in mentioned if all(re.match(r"\d{9}", cell) for cell in table.head(i)[:3])]
-    choices = days or clocks or table.matches("time") or named or large or dates or compact or [0]
+    large += [i for i in range(len(kinds)) if table.head(i) and stamps.all_compact(table.head(i))]
+    choices = days or clocks or table.matches("time") or named or large or dates or [0]
     return _with_time_of_day(table, choices[0])
 
 
@@ -118,12 +119,23 @@ def _time_of_day(table: Table, date: list[int]) -> list[int]:
     if len(set(days)) == len(days) and not table.matches("hour"):
         return []  # each row has its own day, so "HR" or "period" is something else
     found = _part(table, "hour", date) or _part(table, "period", date)
+    if not found and max(date) + 1 < len(table.kinds) and _is_hhmm(table.head(max(date) + 1)):
+        return [max(date) + 1]
     for part in ("minute", "second"):
         following = _part(table, part, date + found) if found else []
         if not following or not (following == [found[-1] + 1] or table.matches(part)):
             break
         found += following
     return found
+
+
+def _is_hhmm(cells: list[str]) -> bool:
+    """Whether numbers such as 0, 30, 100, 130 are times of day, on a step."""
+    if not all(re.fullmatch(r"([01]?\d|2[0-4])?[0-5]?\d", cell) for cell in cells):
+        return False
+    numbers = np.unique([int(cell) for cell in cells])
+    steps = np.diff(numbers // 100 * 60 + numbers % 100)
+    return bool(len(steps) > 2 and numbers[-1] > 100 and np.mean(steps == steps.min()) > 0.9)
 
 
 def read(table: Table, columns: list[int]) -> WrittenTimes:
@@ -187,6 +199,9 @@ def _with_clock(dates: WrittenTimes, columns: list[int]) -> WrittenTimes:
     if table.kinds[columns[0]] == "clock":
         read = stamps.parse(table.column(columns[0]), table.rows, source)
         return replace(dates, stamps=replace(dates.stamps, clock=read.clock, offsets=read.offsets))
+    if _is_hhmm(table.head(columns[0])):
+        hours, minutes = np.divmod(_counts(table, columns[0], 2400), 100)
+        return replace(dates, stamps=replace(dates.stamps, clock=hours * HOUR + minutes * 60))
     is_period = columns[0] in table.named(_PARTS["period"][0])
     count = _counts(table, columns[0], 100 if is_period else 25)
     seconds = sum(
@@ -274,7 +289,8 @@ def _time_unit(table: Table, index: int, values: np.ndarray) -> str:
     if step < 120:
         raise source.error(
             f"the times in {table.label(index)} have no unit. Set {source.key}.time_unit to "
-            f'"s", "min", "h", "d" or "excel", or choose another {source.key}.time_column.',
+            f'"s", "min", "h", "d" or "excel", or {source.key}.time_column to the right column, or '
+            "to a list of those with the year, month, day and hour.",
             table.rows[0],
         )
     source.note("times read as seconds since the start of the year")

@@ -96,6 +96,12 @@ def parse(text: str) -> Unit:
         ) from None
 
 
+def split_off(cell: str) -> tuple[str, str]:
+    """The number and the unit of a cell such as "400 W"; else the cell, and no unit."""
+    match = re.fullmatch(r"([-−+]?\d[\d.,' ]{0,30}?)\s?([^\d\s.,'].{0,15})", cell)
+    return (match[1], match[2]) if match and _WITHIN.fullmatch(match[2]) else (cell, "")
+
+
 def is_known(text: str) -> bool:
     try:
         parse(text)

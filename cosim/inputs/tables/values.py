@@ -13,6 +13,7 @@ from cosim.inputs.tables.table import Table
 from cosim.inputs.tables.units import Conversion
 
 _CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 9999.9, 99999, 999999)
+_STATES = {"on": "1", "true": "1", "off": "0", "false": "0"}
 # No tariff in euros, dollars or pounds is usually above this, per kWh.
 _DEAREST = 5.0
 
@@ -38,11 +39,34 @@ class Request:
 
 def numbers(table: Table, index: int) -> np.ndarray:
     """With NaN where a value is missing."""
-    values = _without_codes(table.numbers(index), table, index)
+    values = _without_codes(_as_numbers(table, index), table, index)
     if table.source.on_change:
         # In a table of several sensors, a cell is empty while its own does not change.
         written = np.where([bool(cell) for cell in table.column(index)], np.arange(len(values)), 0)
         values = values[np.maximum.accumulate(written)]
+    return values
+
+
+def _as_numbers(table: Table, index: int) -> np.ndarray:
+    """Cells may also be the states of a switch, or each have a unit. The first unit is kept."""
+    if table.kinds[index] != "text":
+        return table.numbers(index)
+    cells = table.column(index)
+    parts = {
+        cell: units.split_off(_STATES.get(cell.lower(), cell)) for cell in dict.fromkeys(cells)
+    }
+    values = table.numbers(index, [parts[cell][0] for cell in cells])
+    first = units.split_off("".join(table.head(index)[:1]))[1]
+    for unit in {unit for _, unit in parts.values()} - {first, ""}:
+        rows = np.array([parts[cell][1] == unit for cell in cells])
+        conversion = units.conversion(unit, first) if first else None
+        if conversion is None or conversion.amount:
+            raise table.source.error(
+                f"{quoted(cells[rows.argmax()])} in {table.label(index)} is not in the unit of the "
+                "first row. Correct it, or leave it empty.",
+                table.rows[rows.argmax()],
+            )
+        values[rows] = values[rows] * conversion.factor + conversion.offset
     return values
 
 
@@ -169,12 +193,15 @@ def _is_meter(raw: RawColumn, request: Request, conversion: Conversion, key: str
         return True
     rises = meters.adds_up(raw.grid.times, readings)
     if conversion.amount:
-        if rises:
+        is_mostly_rising = np.mean(np.diff(readings) < 0) < 0.2
+        if rises := rises or (
+            is_mostly_rising and statements.says_cumulative(raw.table, raw.index)
+        ):
             source.note(
-                f"{raw.label} only rises, and was read as a meter's total; {source.key}.cumulative "
+                f"{raw.label} adds up, and was read as a meter's total; {source.key}.cumulative "
                 "= false takes each row as an amount of its own"
             )
-        return rises
+        return bool(rises)
     # Values made up for a trial may rise evenly from zero too.
     is_total = rises and (
         not meters.is_ramp(readings) or np.nanmin(readings) > np.nanmax(readings) / 2
@@ -215,6 +242,8 @@ def _check_price(raw: RawColumn, prices: np.ndarray, unit: str, is_assumed: bool
             f'cents, set {key} to "EUR/MWh" or "ct/kWh"'
         )
         said = " ".join([*raw.table.heading(raw.index), *raw.table.remarks])
-        if re.search(r"EUR|USD|GBP|CHF|[€$£]|(?i:\b(eur|euros?)\b|_eur)", said):
+        if raw.table.from_service or re.search(
+            r"EUR|USD|GBP|CHF|[€$£]|(?i:\b(eur|euros?)\b|_eur)", said
+        ):
             raise source.error(f'{doubt}; if they are right, to "EUR/kWh".')
         source.note(doubt)
