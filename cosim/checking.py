@@ -1,6 +1,7 @@
 """What an experiment's files hold, without running it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,15 @@ from cosim import kinds
 from cosim.clock import stamp_of
 from cosim.dwellings.design_load import fmu_steady_loss, heat_load, load_rows
 from cosim.dwellings.given import NAMES
+from cosim.errors import InputError
 from cosim.inputs.profiles import read_series
 from cosim.inputs.series import HOUR, Series
+from cosim.inputs.site import Site
+from cosim.inputs.years import shifted, year_notes, year_shift
 from cosim.loop.plant import Plant, Sampled
 from cosim.schema.series import SeriesFile
 
+# What the run gets.
 COLUMNS = {
     "key": "Key",
     "file": "File",
@@ -26,8 +31,29 @@ COLUMNS = {
     "mean": "Mean",
     "max": "Max",
 }
+# How that stands in the file.
+ORIGIN_COLUMNS = {
+    "column": "Column",
+    "file_unit": "Unit in the file",
+    "zone": "Time zone",
+    "stamp_at": "Stamp",
+    "first": "First row",
+    "last": "Last row",
+    "year": "Year used",
+}
 _WEATHER = {"temp_air": "degC", "temp_sky": "degC", "wind_speed": "m/s"}
 _WEATHER |= dict.fromkeys(("ghi", "dni", "dhi"), "W/m2")
+
+
+@dataclass(frozen=True, eq=False)
+class ReadQuantity:
+    """A series from a file, moved to the year of the run if it covers that."""
+
+    key: str
+    file: str
+    series: Series
+    unit: str
+    covers_run: bool = True
 
 
 def _row(key: str, file: str, values: np.ndarray, unit: str) -> dict[str, Any]:
@@ -35,47 +61,77 @@ def _row(key: str, file: str, values: np.ndarray, unit: str) -> dict[str, Any]:
     return {"key": key, "file": file, "unit": unit} | {k: float(v) for k, v in summary.items()}
 
 
-def _series_row(key: str, file: str, series: Series, unit: str) -> dict[str, Any]:
-    return _row(key, file, series.values, unit) | {
+def _series_row(quantity: ReadQuantity) -> dict[str, Any]:
+    series, origin = quantity.series, quantity.series.origin
+    row = _row(quantity.key, quantity.file, series.values, quantity.unit) | {
         "start": stamp_of(series.start),
         "days": (series.end - series.start) / (24 * HOUR),
         "step_seconds": round(series.step),
         "repeats": series.periodic,
     }
+    if origin is None:
+        return row
+    return row | {
+        "column": origin.column,
+        "file_unit": origin.unit,
+        "zone": origin.zone,
+        "stamp_at": "instant" if series.instants else origin.stamp_at,
+        "first": origin.first,
+        "last": origin.last,
+        "year": origin.year if quantity.covers_run else None,
+    }
 
 
-def _series_files(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, SeriesFile]]:
-    for name, value in table:
-        if isinstance(value, SeriesFile):
-            yield prefix + name, value
-        elif isinstance(value, BaseModel):
-            yield from _series_files(value, f"{prefix}{name}.")
+def _series_files(value: object, key: str = "") -> Iterator[tuple[str, SeriesFile]]:
+    if isinstance(value, SeriesFile):
+        yield key, value
+    elif isinstance(value, BaseModel | list):
+        for name, inner in value if isinstance(value, BaseModel) else enumerate(value):
+            yield from _series_files(inner, f"{key}.{name}".lstrip("."))
 
 
-def summarise(plant: Plant) -> list[dict[str, Any]]:
-    """A row for each quantity read. What the readers filled or assumed goes to the notes."""
+def _placed(site: Site, key: str, file: str, series: Series, unit: str) -> ReadQuantity:
+    """A file that only a study reads need not cover the run."""
+    try:
+        shift = year_shift(series, site.clock.begin, site.clock.end, key)
+    except InputError:
+        return ReadQuantity(key, file, series, unit, covers_run=False)
+    return ReadQuantity(key, file, shifted(series, shift), unit)
+
+
+def quantities(plant: Plant) -> list[ReadQuantity]:
+    """All series that are read from files. What was filled or assumed goes to the site's notes."""
     site, experiment = plant.site, plant.site.experiment
     # It reads every signal of the run, and refuses those that fall short.
     plant.forecaster(perfect=experiment.foresight)
-    rows = []
+    found = []
     if site.needs_weather or experiment.weather.file:
         weather = site.weather[0]
-        rows += [
-            _series_row(f"weather: {name}", weather.name, getattr(weather, name), unit)
+        found += [
+            ReadQuantity(f"weather: {name}", weather.name, getattr(weather, name), unit)
             for name, unit in _WEATHER.items()
         ]
     for key, table in _series_files(experiment):
         series, notes = read_series(key, table, site.utc_offset)
-        site.note(key, notes)
-        rows.append(_series_row(key, table.file.name, series, table.wanted))
+        found.append(quantity := _placed(site, key, table.file.name, series, table.wanted))
+        site.note(key, [*notes, *(year_notes(quantity.series, key) if quantity.covers_run else ())])
     if given := experiment.forecast.recorded:
         record = site.record
         for channel, (name, unit) in enumerate((("temp_air", "degC"), ("ghi", "kW/m2"))):
-            observed = Series(record.start, HOUR, record.observed[:, channel])
-            rows.append(_series_row(f"forecast.recorded: {name}", given.file.name, observed, unit))
+            values, origin = record.observed[:, channel], record.origins[channel]
+            observed = Series(record.start, HOUR, values, instants=True, origin=origin)
+            found.append(
+                _placed(site, f"forecast.recorded: {name}", given.file.name, observed, unit)
+            )
         first, last = record.rmse[[0, -1], 0]
         text = f"temperature RMSE is {first:.2f} K at 1 h and {last:.2f} K at {len(record.rmse)} h"
         site.note("forecast.recorded", [text])
+    return found
+
+
+def summarise(plant: Plant, read: list[ReadQuantity]) -> list[dict[str, Any]]:
+    """A row for each of the plant's `quantities`, and for its houses."""
+    experiment, rows = plant.site.experiment, list(map(_series_row, read))
     if isinstance(plant, Sampled):
         houses, listed = plant.sample.population, experiment.building.sample_table
         source = f"{listed.file.name if listed else 'drawn'} ({len(houses.houses)} houses)"

@@ -71,7 +71,9 @@ def _heat_load_lines(load: dict[str, Any]) -> list[str]:
 def check(
     experiment: ExperimentName,
     settings: Settings = None,
-    out: Annotated[Path | None, out_option("Also write the table as CSV.")] = None,
+    out: Annotated[
+        Path | None, out_option("Write the table as CSV with a figure, or only a .png or .pdf.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Say what is read from each of an experiment's files, without running it."""
@@ -84,20 +86,42 @@ def check(
         plugins.find("controller", checked.controller)
         plant = plants.make(checked)
         require_fit(checked.controller.kind, plant)
-        rows = checking.summarise(plant)
-        cells = [[row.get(key) for key in checking.COLUMNS] for row in rows]
+        read = checking.quantities(plant)
+        rows = checking.summarise(plant, read)
         answer.data = {"inputs": rows, "notes": plant.site.notes}
-        answer.lines = common.table([list(checking.COLUMNS.values()), *cells])
+        answer.lines = common.table(_cells(rows, checking.COLUMNS))
+        # As text, a year is not written like an amount.
+        if stated := [row | {"year": str(row["year"] or "-")} for row in rows if "zone" in row]:
+            titles = {"key": "Key"} | checking.ORIGIN_COLUMNS
+            answer.lines += ["", *common.table(_cells(stated, titles))]
         if load := checking.design_load(plant):
             answer.data["heat_load"] = load
             answer.lines += _heat_load_lines(load)
         answer.lines += [f"Note: {note}" for note in plant.site.notes]
-        if out:
-            from cosim.report.tables import write_csv
+        if not out:
+            return
+        from cosim.report import inputs
+        from cosim.report.tables import write_csv
 
+        figure = out
+        if out.suffix.lower() not in (".png", ".pdf", ".svg"):
             answer.data["path"] = path = common.output_file(out, checked.name, ".csv")
             common.write_new(path, "")  # never over one of the files being checked
-            write_csv(path, [list(checking.COLUMNS), *cells])
+            names = {name: name for name in checking.COLUMNS | checking.ORIGIN_COLUMNS}
+            write_csv(path, _cells(rows, names))
+            figure = common.output_file(path.parent, path.stem, ".png")
+        elif not read:
+            raise InputError("The experiment reads no series from a file, so none can be drawn.")
+        if read:
+            common.write_new(figure, "")
+            inputs.figure(read, plant.site.clock).savefig(figure)
+            answer.data["figure"] = figure
+        written = (str(answer.data[key]) for key in ("path", "figure") if key in answer.data)
+        answer.lines.append(f"Wrote {' and '.join(written)}")
+
+
+def _cells(rows: list[dict], titles: dict[str, str]) -> list[list]:
+    return [list(titles.values()), *([row.get(key) for key in titles] for row in rows)]
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (run, init, check)

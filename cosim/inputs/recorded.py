@@ -33,7 +33,7 @@ SAME_WEATHER = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class ForecastRecord:
     """Hourly rows from `start`, with NaN in gaps. The channels are °C and kW/m²."""
 
     start: float
@@ -60,13 +60,13 @@ class Record:
         return np.sqrt(np.ma.masked_invalid(self.errors**2).mean(axis=0).filled(np.nan))
 
 
-def read_record(given: RecordedKeys, utc_offset: float | None) -> Record:
+def read_record(given: RecordedKeys, utc_offset: float | None) -> ForecastRecord:
     return remembered(
         given.file, (given.model_dump_json(), utc_offset), lambda: _read(given, utc_offset)
     )
 
 
-def _read(given: RecordedKeys, utc_offset: float | None) -> Record:
+def _read(given: RecordedKeys, utc_offset: float | None) -> ForecastRecord:
     # Both the observations and the issues are at their stamps.
     options = given.model_dump(include=set(Reading.model_fields) - {"stamp_at"})
     source = InputFile(str(given.file), KEY, **options)
@@ -112,7 +112,7 @@ def _read(given: RecordedKeys, utc_offset: float | None) -> Record:
     if len(channels[0]) != len(channels[1]):
         source.note(f"only the {width - 1} leads that both variables have are used")
     origins = series[0].origin, series[width].origin
-    return Record(series[0].start, data[:, 0], data[:, 1:], tuple(source.notes), origins)
+    return ForecastRecord(series[0].start, data[:, 0], data[:, 1:], tuple(source.notes), origins)
 
 
 def _brightest(irradiance: np.ndarray) -> np.ndarray:
@@ -131,7 +131,12 @@ class RecordedErrors(IssuedErrors):
     """Errors with a record's covariance for each hour of issue. Its mean error is corrected for."""
 
     def __init__(
-        self, record: Record, seed: int, clear_sky: Mapping[str, Series], step: float, steps: int
+        self,
+        record: ForecastRecord,
+        seed: int,
+        clear_sky: Mapping[str, Series],
+        step: float,
+        steps: int,
     ) -> None:
         self._record, self._seed = record, seed
         self._roof = clear_sky["roof"]
@@ -166,12 +171,12 @@ class RecordedErrors(IssuedErrors):
         return (self.hourly_root(issue) @ rng.standard_normal(2 * self.hours)).reshape(-1, 2)
 
 
-class Replay(RecordedErrors):
+class ReplayedErrors(RecordedErrors):
     """The recorded forecasts themselves, less their mean error. Beyond them, errors are drawn."""
 
     def __init__(
         self,
-        record: Record,
+        record: ForecastRecord,
         seed: int,
         clear_sky: Mapping[str, Series],
         actual: tuple[Series, Series],

@@ -15,11 +15,11 @@ from cosim.inputs.cold_spell import with_cold_spell
 from cosim.inputs.forecast import Derived
 from cosim.inputs.forecast_errors import ErrorSource, WeatherErrors
 from cosim.inputs.profiles import daily, read_series
-from cosim.inputs.recorded import Record, RecordedErrors, Replay, read_record
+from cosim.inputs.recorded import ForecastRecord, RecordedErrors, ReplayedErrors, read_record
 from cosim.inputs.series import HOUR, Series
 from cosim.inputs.sun import Sun, on_plane, on_surfaces
 from cosim.inputs.weather import DEFAULT_NAME, Weather, load_weather
-from cosim.inputs.years import year_shift
+from cosim.inputs.years import shifted, year_notes, year_shift
 from cosim.schema import Experiment
 from cosim.schema.series import SeriesFile
 
@@ -95,7 +95,8 @@ class Site:
         """Moved by whole years to span the run, or refused. Only the horizon may pass its end."""
         clock = self.clock
         if shift := year_shift(series, clock.begin, clock.end, key):
-            series = replace(series, start=series.start + shift)
+            series = shifted(series, shift)
+        self.note(key, year_notes(series, key.removesuffix(".file")))
         forecast = self._forecast_keys is None or key in self._forecast_keys
         reach = clock.end + (self.experiment.horizon - 1) * clock.control
         if forecast and not series.periodic and reach > series.end:
@@ -157,7 +158,7 @@ class Site:
         return outages.told(grid, self.grid_up.series, horizon, planned=grid.planned or perfect)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> ForecastRecord:
         """The recorded forecasts. They keep their own clock unless they are replayed."""
         given = self.experiment.forecast.recorded
         assert given
@@ -178,7 +179,9 @@ class Site:
         if not given.replay:
             return RecordedErrors(self.record, seed, clear_sky, *axis)
         observed = actual["temp_outdoor"].series, actual["irradiance_roof"].series
-        return Replay(self.record, seed, clear_sky, observed, self.clock, experiment.horizon)
+        return ReplayedErrors(
+            self.record, seed, clear_sky, observed, self.clock, experiment.horizon
+        )
 
     def steps(self) -> dict[str, float]:
         """As the facts of a run give them."""

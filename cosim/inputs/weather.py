@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pvlib
 
+from cosim.clock import stamp_of
 from cosim.errors import InputError
 from cosim.files import read_bytes, unify_line_ends
 from cosim.inputs import sky
-from cosim.inputs.series import DAY, HOUR, Series
+from cosim.inputs.series import DAY, HOUR, Origin, Series
 from cosim.inputs.solar import Location, SunPath, sun_path
 from cosim.inputs.tables import ColumnChoice, InputFile, duration, mat_file, zones
 from cosim.inputs.tables.grid import RowIntervals, close_year, fill_gaps
@@ -133,6 +134,12 @@ def _parse(
     ghi = _centred(replace(ghi, start=ghi.start + shift), site, source)
     if record.of_station:
         _refuse_doubtful_clock(ghi, site, source)
+    if not record.on_site_clock:
+        zone = f"UTC{site.utc_offset - shift / HOUR:+g}"
+        data = {
+            name: _with_origin(series, name, grids["ghi"], zone) for name, series in data.items()
+        }
+        ghi = replace(ghi, origin=data["ghi"].origin)
     air = fill_gaps(data["temp_air"], "temp_air", grids["temp_air"], source)
     air, temp_sky = replace(air, start=air.start + shift), _sky(air, data, source)
     wind = _wind(data["wind_speed"], grids.get("wind_speed", grids["temp_air"]), source)
@@ -150,6 +157,16 @@ def _parse(
         dni=replace(ghi, values=means[1], origin=data["dni"].origin),
         dhi=replace(ghi, values=means[2], origin=data["dhi"].origin),
     )
+
+
+def _with_origin(series: Series, name: str, grid: RowIntervals, zone: str) -> Series:
+    """Of a column of a weather format, which has no years."""
+    if np.isnan(series.values).all():
+        return series
+    first, last = map(stamp_of, grid.times[[0, -1]])
+    last = "12-31 24:00" if last == "01-01 00:00" else last
+    stamp_at = "end" if grid.stamp_at == "end" else "middle"
+    return replace(series, origin=Origin(name, _RANGES[name][2], zone, stamp_at, first, last))
 
 
 def _site(record: WeatherColumns, given: dict[str, float], source: InputFile) -> Location:

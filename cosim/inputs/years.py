@@ -35,16 +35,16 @@ def year_shift(series: Series, start: float, end: float, name: str) -> float:
     Data may start one step late, as do files stamped at the end of each interval.
     """
     if series.periodic:
-        # A warm-up before New Year wraps around, and so does not decide the year.
-        start = max(start, 0.0)
-        covered = not _is_chosen(series) or reach(series, start) > series.step / 2
+        # A warm-up before New Year, or some hours in another zone, wrap around and decide nothing.
+        within = max(start, 0.0) + max(DAY - series.step - 1, 0.0)
+        covered = not _is_chosen(series) or reach(series, within) > 0
     else:
-        covered = end - start <= reach(series, start)
+        within, covered = start, end - start <= reach(series, start)
     if not covered:
         raise _too_short(series, start, end, name)
-    if _is_chosen(series) or (series.periodic and series.end - series.start < YEAR + DAY):
+    if _is_chosen(series) or (series.periodic and series.end - series.start < YEAR / 2):
         return 0.0
-    return -float(_years_ahead(series, start)) * YEAR
+    return -float(_years_ahead(series, within)) * YEAR
 
 
 def shifted(series: Series, shift: float) -> Series:

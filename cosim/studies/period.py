@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from cosim.clock import stamp_of
-from cosim.inputs.grid import reach
 from cosim.inputs.series import DAY, YEAR, Series
 from cosim.inputs.site import Site
+from cosim.inputs.years import reach
 from cosim.schema.series import SeriesFile
 
 # The keys that may name a file, of any heated house.

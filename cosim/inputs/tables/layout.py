@@ -305,7 +305,7 @@ def _headers(
         is_units = bracketed or all(map(units.is_known, words(row)))
         return len(words(row)), not is_units, lead < len(row) and stamps.names_time(row[lead])
 
-    return sorted(block[::-1], key=fit, reverse=True)
+    return sorted(block, key=fit)[::-1]
 
 
 def _commented_header(comments: list[str], kinds: list[str], separator: str) -> list[list[str]]:

@@ -12,10 +12,10 @@ from scipy.cluster.hierarchy import cut_tree, ward
 from controllers.fleet.market import KAPPA, Generator, Market
 from cosim.clock import seconds_of, stamp_of
 from cosim.errors import InputError
-from cosim.inputs.grid import reach, year_shift
 from cosim.inputs.series import DAY, HOUR, YEAR, Series
 from cosim.inputs.site import Site
 from cosim.inputs.weather import Weather
+from cosim.inputs.years import reach, year_shift
 from cosim.schema.demand_response import DemandResponseKeys
 from cosim.studies.design_days import HEATING_LIMIT
 

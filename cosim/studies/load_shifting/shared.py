@@ -12,8 +12,8 @@ from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
 from cosim.experiment.unused import no_effect
 from cosim.formatting import flatten
-from cosim.inputs.grid import year_shift
 from cosim.inputs.series import DAY
+from cosim.inputs.years import year_shift
 from cosim.results.result import load
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
