@@ -6,6 +6,7 @@ Each fault is listed with its seed, and its file is left in a folder that the la
 """
 
 import collections
+import contextlib
 import io
 import random
 import re
@@ -86,9 +87,9 @@ def simulation() -> bytes:
 
 def damaged(data: bytes, draw: random.Random) -> bytes:
     lines = data.split(b"\n")
-    if len(lines) > 120 and not data.startswith(b"{"):
+    if len(lines) > 120 and not data.startswith(b"{") and draw.random() < 0.7:
         lines = lines[:: len(lines) // 60] if draw.random() < 0.3 else lines[:120]
-    for _ in range(draw.randint(0, 4)):
+    for _ in range(draw.choice([0, 1, 1, 1, 2, 4])):
         # Most of what a reader decides on stands at the top and the end.
         at = draw.choice([draw.randrange(6), -draw.randint(1, 3), draw.randrange(999)]) % len(lines)
         word, line = draw.choice(WORDS).encode(), lines[at]
@@ -112,43 +113,62 @@ def damaged(data: bytes, draw: random.Random) -> bytes:
     return b"\n".join(lines)
 
 
-def reader(path: Path, draw: random.Random) -> Callable[[], object]:
-    keys = {
-        key: draw.choice(KEYS[key]) for key in draw.sample(list(KEYS), draw.choice([0, 0, 1, 2]))
-    }
-    a, b, c = draw.choice(
-        [(2, 3, 4), (3, 4, 2), (4, 5, 6), (6, 7, 8), ("sensor.room", "Offtake", 2)]
-    )
-    match draw.randrange(5):
-        case 0:
-            site = {"latitude": 51, "longitude": 4, "utc_offset": 1}
-            return partial(load_weather, path, columns={"temp_air": a, "ghi": b}, **site, **keys)
-        case 1:
-            columns = {"temp_air": a, "temp_outdoor": b, draw.choice(["heat", "command"]): c}
-            return partial(read_measurements, path, IdentifyKeys(columns=columns, **keys))
-    keys["column"] = draw.choice([None, None, None, a, b, [a, b]])
-    keys["to_unit"], keys["unit"] = draw.choice(
-        [(None, None), ("kW", None), ("kW", "kWh"), ("EUR/kWh", None), ("degC", draw.choice(WORDS))]
-    )
-    return partial(finite_series, path, keys)
+def weather(columns: tuple, path: Path, keys: dict) -> None:
+    named = dict(zip(("temp_air", "ghi"), columns, strict=True))
+    load_weather(path, columns=named, latitude=51, longitude=4, utc_offset=1, **keys)
 
 
-def finite_series(path: Path, keys: dict) -> None:
-    series, _ = load_series(path, key="file", utc_offset=1, **keys)
-    assert series.step > 0
-    assert np.isfinite(series.values).all()
+def measurements(columns: tuple, input_name: str, units: dict, path: Path, keys: dict) -> None:
+    named = dict(zip(("temp_air", "temp_outdoor", input_name), columns, strict=True))
+    read_measurements(path, IdentifyKeys(columns=named, units=units, **keys))
+
+
+def series(own: dict, path: Path, keys: dict) -> None:
+    read, _ = load_series(path, key="file", utc_offset=1, **own | keys)
+    assert read.step > 0
+    assert np.isfinite(read.values).all()
+
+
+Reader = Callable[[Path, dict], None]
+READERS: list[Reader] = [
+    *(partial(weather, columns) for columns in ((2, 3), (4, 5), (6, 7), (6, [7, 8]))),
+    partial(measurements, (2, 3, 4), "heat", {}),
+    partial(measurements, (2, 3, 4), "heat", {"heat": "kWh"}),
+    partial(measurements, (4, 5, 6), "command", {}),
+    partial(measurements, ("sensor.room", "sensor.outside", "sensor.heat"), "heat", {}),
+    *(
+        partial(series, {"column": column, "to_unit": unit})
+        for column in (None, 2, 4, [3, 4], "Offtake", "_value")
+        for unit in ("kW", "EUR/kWh")
+    ),
+    partial(series, {"to_unit": "EUR/kWh", "timezone": "Europe/Brussels"}),
+]
+
+
+def readers_of(sample: bytes, path: Path) -> list[Reader]:
+    """Those that read the undamaged sample, so that damage reaches their later stages."""
+    path.write_bytes(sample)
+    found = []
+    for reader in READERS:
+        with contextlib.suppress(InputError):
+            reader(path, {})
+            found.append(reader)
+    path.unlink()
+    return found or READERS
 
 
 def main(cases: int = 5000, first: int = 0) -> int:
     samples = [path.read_bytes() for path in sorted(SAMPLES.iterdir())] + [simulation()] * 2
     folder, counts = Path(tempfile.mkdtemp(prefix="fuzz-")), collections.Counter[str]()
     warnings.simplefilter("error", RuntimeWarning)
+    readers = {sample: readers_of(sample, folder / "sample") for sample in samples}
     for seed in range(first, first + cases):
         draw, path = random.Random(seed), folder / f"{seed}.txt"
-        path.write_bytes(damaged(draw.choice(samples), draw))
-        read, began = reader(path, draw), time.process_time()
+        path.write_bytes(damaged(sample := draw.choice(samples), draw))
+        chosen = draw.sample(list(KEYS), draw.choice([0, 0, 0, 1, 2]))
+        keys, began = {key: draw.choice(KEYS[key]) for key in chosen}, time.process_time()
         try:
-            read()
+            draw.choice(readers[sample] if draw.random() < 0.9 else READERS)(path, keys)
             outcome = "read"
         except InputError:
             outcome = "refused"
@@ -163,7 +183,7 @@ def main(cases: int = 5000, first: int = 0) -> int:
         if outcome in ("read", "refused"):
             path.unlink()
         elif not counts[outcome]:
-            print(f"seed {seed}: {outcome}", flush=True)
+            print(f"seed {seed}: {outcome}, with {keys}", flush=True)
         counts[outcome] += 1
     print(dict(counts), folder)
     return len(counts.keys() - {"read", "refused"})

@@ -240,8 +240,9 @@ def _is_on_change(
     low, high = np.quantile(steps, [0.25, 0.75])
     scattered = high > 1.5 * low and not _steady(steps).any() and len(steps) >= _STEADY
     lost = (steps - spans[:-1]).sum() / steps.sum()
-    commonest = np.unique(values[0][:-1][absent], return_counts=True)[1].max()
-    resting = commonest >= max(3, absent.sum() / 2) and lost > 0.1
+    before, counts = np.unique(values[0][:-1][absent], return_counts=True)
+    is_least = not (values[0] < before[counts.argmax()]).any()
+    resting = counts.max() >= max(3, absent.sum() / 2) and (is_least or lost > 0.1)
     levels = (
         absent.sum() >= 3 and lost > 0.25 and len(np.unique(values[0])) <= min(10, len(times) / 2)
     )
