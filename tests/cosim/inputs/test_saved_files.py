@@ -204,3 +204,23 @@ def test_a_thermostats_seconds_of_running_are_a_share(units):
     read = record("log_ecobee.csv", columns=columns, units=units)
     assert read.temps["temp_air"][0] == pytest.approx(19)
     assert read.signals["command"][:6].tolist() == [0, 0, 0, 0, 1, 1]
+
+
+def test_check_shows_and_draws_what_was_read(cli):
+    settings = {
+        "period": '{ start = "01-14", days = 1, warmup_days = 0 }',
+        "weather": f"{{ file = '{SAVED / 'knmi.txt'}', latitude = 51, longitude = 4 }}",
+        "weather.utc_offset": 1,
+        "weather.columns": '{ temp_air = "T", ghi = "Q" }',
+        "price.tariff.file": SAVED / "two_years_whole.csv",
+    }
+    words = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    answer = cli("check", "winter-week", *words, "--out", "read.csv", "--json").json
+    rows = {row["key"]: row for row in answer["inputs"]}
+    shown = [rows["weather: ghi"][key] for key in ("column", "file_unit", "zone", "stamp_at")]
+    assert shown == ["Q", "J/cm2 in each row", "UTC", "end"]
+    shown = [rows["price.tariff"][key] for key in ("first", "last", "year")]
+    assert shown == ["2023-07-01 00:00", "2025-06-30 00:00", 2024]
+    assert any("2024 is used" in note for note in answer["notes"])
+    assert Path(answer["figure"]).read_bytes().startswith(b"\x89PNG")
+    assert "exists already" in cli("check", "winter-week", *words, "--out", "read.png").stderr
