@@ -39,6 +39,7 @@ class Decision:
 
     `status` is empty where nothing was solved, else "optimal" or "inaccurate"; or, followed by
     the reason, "infeasible" (bounds had to give way) or "fallback" (the solve failed).
+    Each different `note` is shown once with the result.
     """
 
     commands: Mapping[str, float]
@@ -47,6 +48,7 @@ class Decision:
     iterations: int = 0
     setup_seconds: float = 0.0
     solve_seconds: float = 0.0
+    note: str = ""
 
 
 @dataclass(frozen=True)

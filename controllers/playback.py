@@ -1,4 +1,6 @@
-"""A controller that follows a plan made beforehand, and heeds no measurement."""
+"""Controllers that follow a plan made beforehand, and heed no measurement."""
+
+from collections.abc import Mapping, Sequence
 
 from controllers.base import Context, Decision, Observation
 
@@ -11,3 +13,16 @@ class Playback:
 
     def decide(self, observation: Observation) -> Decision:
         return Decision({"command": observation.measurements["command_planned"]})
+
+
+class CommandList:
+    """Gives a list of values for each command, one at each step."""
+
+    def __init__(
+        self, context: Context, commands: Mapping[str, Sequence[float]] | None = None, /
+    ) -> None:
+        self._commands, self._step = commands or {}, -1
+
+    def decide(self, observation: Observation) -> Decision:
+        self._step += 1
+        return Decision({name: values[self._step] for name, values in self._commands.items()})

@@ -15,6 +15,16 @@ class ControllerKind:
     made_for: str = "a house of one zone, such as modelica"
     """The plants that have them, in words."""
     step_minutes: float = 60
+    horizon_hours: float | None = None
+    """In place of the plant's usual horizon."""
+    objective: str = "heat"
+    """If `controller.objective` is unset."""
+    cop_by_load: bool = False
+    """Whether electricity is counted by load if `controller.cop` is unset."""
+    fixed_cop: bool = False
+    """Whether it plans with a COP, but cannot with one that goes by load."""
+    prepare: str = ""
+    """The "module:name" of what tries the plant first, and returns what to call for `target`."""
     plans: bool = True
     """Whether it looks ahead. If not, its horizon is one step."""
     confidence: bool = True
@@ -60,7 +70,25 @@ def _rule(kind: ControllerKind) -> ControllerKind:
 def _mpc(name: str, label: str, *, confidence: bool) -> ControllerKind:
     target = f"controllers.mpc.receding:{name}"
     return ControllerKind(
-        target, label, _ANY_ZONES, confidence=confidence, ignores=("two_zone.cooling",)
+        target,
+        label,
+        _ANY_ZONES,
+        cop_by_load=True,
+        confidence=confidence,
+        ignores=("two_zone.cooling",),
+    )
+
+
+def _for_the_bill(target: str, label: str) -> ControllerKind:
+    return ControllerKind(
+        f"controllers.{target}",
+        label,
+        _ANY_ZONES,
+        step_minutes=15,
+        horizon_hours=48,
+        objective="cost",
+        cop_by_load=True,
+        ignores=("two_zone.cooling", "model.learn"),
     )
 
 
@@ -73,6 +101,20 @@ _ONE_ZONE, _ANY_ZONES = ("command", "temp_air"), ("comfort_min", "command_max")
 CONTROLLERS = {
     "thermostat": _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ONE_ZONE)),
     "heating-curve": _rule(_certain("controllers.rules:HeatingCurve", "Heating curve", _ONE_ZONE)),
+    "flow-curve": replace(
+        _for_the_bill("flow_curve:FlowCurve", "Flow curve"),
+        needs=("comfort_min", "temp_outdoor"),
+        horizon_hours=24,
+        prepare="cosim.rehearsal.curve:tuned",
+        confidence=False,
+    ),
+    "hindsight": replace(
+        _for_the_bill("playback:CommandList", "Hindsight"),
+        needs=(*_ANY_ZONES, "temp_outdoor"),
+        prepare="cosim.rehearsal.hindsight:planned",
+        confidence=False,
+    ),
+    "smpc-adaptive": _for_the_bill("adaptive.controller:AdaptiveSmpc", "Adaptive SMPC"),
     "pb": replace(_mpc("Dmpc", "PB", confidence=False), foresight=True),
     "dmpc": _mpc("Dmpc", "DMPC", confidence=False),
     "smpc-a": _mpc("SmpcA", "SMPC^a", confidence=True),
@@ -81,11 +123,14 @@ CONTROLLERS = {
         "controllers.self_consumption.receding:SelfConsumption",
         needs=("command_tank", "pv"),
         made_for="two-zone or two-zone-linear",
+        fixed_cop=True,
         confidence=False,
         replans=True,
         ignores=("controller.solver",),
     ),
-    "penalty": _certain("controllers.penalty.receding:Penalty", "", _ONE_ZONE),
+    "penalty": replace(
+        _certain("controllers.penalty.receding:Penalty", "", _ONE_ZONE), fixed_cop=True
+    ),
     "greedy": _rule(_solar("rules:Greedy", "Greedy")),
     "rbc": _rule(_solar("rules:Rbc", "RBC")),
     "rbc-r": _rule(_solar("rules:RbcR", "RBC-R")),
@@ -96,6 +141,7 @@ CONTROLLERS = {
     "sdcmpc": replace(
         _solar("receding:sdcmpc", "SDCMPC"),
         needs=("outage_chance",),
+        fixed_cop=True,
         made_for="solar-home or modelica or linear",
     ),
     "msp": replace(_solar("receding:Msp", "MSP"), scenario_tree=True),

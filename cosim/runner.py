@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from controllers.base import Context, Controller
@@ -98,9 +99,12 @@ def simulate(
     experiment: Experiment, path: Path | None, progress: Progress, factory: Factory | None = None
 ) -> Simulation:
     """Return the simulation, done and closed."""
+    prepare = "" if factory else kinds.controller(experiment.controller.kind).prepare
     factory = factory or plugins.find("controller", experiment.controller)
     with Simulation(experiment, out=path) as simulation:
         require_fit(experiment.controller.kind, simulation._plant)
+        if prepare:
+            factory = resolve_name(prepare)(simulation._plant)
         drive(simulation, _made(factory, simulation.context, experiment), progress)
     return simulation
 

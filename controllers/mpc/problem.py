@@ -185,6 +185,8 @@ class Plan:
     make_policy: Callable[[], Policy] = field(repr=False)
     record: Mapping[str, Array] = field(default_factory=dict, repr=False)
     """What else a planner wants stored with the plan, by name."""
+    note: str = ""
+    """For the user, if anything about the problem deserves a word."""
 
     @cached_property
     def policy(self) -> Policy:

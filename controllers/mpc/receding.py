@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from controllers.base import Context, Decision, Forecast, Observation
+from controllers.electricity.planner import ElectricPlanner, needs_electric_planner
+from controllers.electricity.pulses import MeteredPlanner
 from controllers.estimation.estimator import Belief, Estimator, KalmanEstimator
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
+from controllers.mpc.ceiling import CeilingPlanner
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError
-from controllers.mpc.solvers import Solver
+from controllers.mpc.solvers import Planner, Solver
 from controllers.mpc.terms import (
     ForecastHedge,
     Hedge,
@@ -23,14 +27,6 @@ from controllers.mpc.terms import (
 
 # After a failed solve, the last plan is followed until it is this old, in hours.
 PLAN_LIFETIME = 3.0
-
-
-class Planner(Protocol):
-    def solve(self, problem: ChanceProblem, forecast: Forecast) -> Plan:
-        """Plan one step after the last, or raise SolveError. The problem is from `forecast`."""
-
-    def reset(self) -> None:
-        """Forget every earlier problem."""
 
 
 class Mpc:
@@ -85,7 +81,7 @@ class Mpc:
             ]
             record = {**belief.record, **self._by_name(plan, model), **plan.record}
             decision = Decision(
-                {}, record, plan.status, plan.iterations, plan.setup_s, plan.solve_s
+                {}, record, plan.status, plan.iterations, plan.setup_s, plan.solve_s, plan.note
             )
         limits = problem.by_step(problem.u_max)[0].tolist()
         decision.commands = self._applied = {
@@ -139,29 +135,46 @@ class Dmpc(Mpc):
     """Deterministic MPC: takes its model and its forecast at their word."""
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context)
+        super().__init__(context, **_parts(context, []))
 
 
 class SmpcA(Mpc):
     """Chance-constrained MPC that hedges against additive errors: those of the forecast."""
 
     def __init__(self, context: Context) -> None:
-        planner, hedge = _against_forecast_errors(context)
-        super().__init__(context, planner=planner, hedges=[hedge])
+        super().__init__(context, **_parts(context, [_forecast_hedge(context)]))
 
 
 class SmpcAp(Mpc):
     """Also hedges against the model's errors: in its parameters and in the estimated state."""
 
     def __init__(self, context: Context) -> None:
-        planner, hedge = _against_forecast_errors(context)
-        super().__init__(context, planner=planner, hedges=[hedge, hedge_model])
+        super().__init__(context, **_parts(context, [_forecast_hedge(context), hedge_model]))
 
 
-def _against_forecast_errors(context: Context) -> tuple[Planner, Hedge]:
-    settings = context.settings
-    hedge = ForecastHedge(settings["confidence"], settings["feedback"])
-    return Solver(settings["solver"], uncertain=True), hedge
+def _forecast_hedge(context: Context) -> Hedge:
+    return ForecastHedge(context.settings["confidence"], context.settings["feedback"])
+
+
+def _parts(context: Context, hedges: list[Hedge]) -> dict[str, Any]:
+    """The estimator, planner and hedges that the `[controller]` keys ask for."""
+    settings, model = context.settings, context.model()
+    solver = partial(Solver, settings["solver"], uncertain=bool(hedges))
+    # Without margins there are none to overlap.
+    own_ceiling = hedges or settings["slack_price_upper"]
+    planner: Planner = CeilingPlanner(context, solver) if own_ceiling else solver()
+    if needs_electric_planner(context):
+        inputs, (low, high) = len(model.inputs), context.command_range
+        electric = ElectricPlanner(
+            context,
+            planner,
+            plan_hours=context.step_hours,
+            weights=np.ones(inputs),
+            rated=inputs * (high - low),
+        )
+        planner = metered = MeteredPlanner(context, electric, inputs)
+        hedges = [*hedges, metered.watch]
+    return {"estimator": KalmanEstimator(model), "planner": planner, "hedges": hedges}
 
 
 @dataclass(frozen=True, eq=False)

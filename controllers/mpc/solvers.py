@@ -5,9 +5,18 @@ from typing import Protocol
 
 from threadpoolctl import LibController, ThreadpoolController
 
+from controllers.base import Forecast
 from controllers.mpc.problem import ChanceProblem, Plan, SolverUnavailable
 
 SOLVER_NAMES = ("auto", "structured", "highs", "clarabel", "mosek")
+
+
+class Planner(Protocol):
+    def solve(self, problem: ChanceProblem, forecast: Forecast) -> Plan:
+        """Plan one step after the last, or raise SolveError. The problem is from `forecast`."""
+
+    def reset(self) -> None:
+        """Forget every earlier problem."""
 
 
 class _Backend(Protocol):

@@ -22,6 +22,17 @@ Hedge = Callable[[Terms, Belief, Observation], Terms]
 INPUT_CONFIDENCE = 0.999
 # The default price of one K·h of discomfort, in multiples of the dearest kWh of heat.
 SLACK_FACTOR = 1000.0
+# What costs nothing is given this share of the highest price, so that ties go to less heat.
+_TIE_BREAK = 1e-4
+
+
+def without_zeros(price: np.ndarray) -> np.ndarray:
+    return np.where(price == 0, _TIE_BREAK * (np.abs(price).max() or 1.0), price)
+
+
+def tariff_of(settings: Mapping[str, Any], forecast: Forecast, steps: int) -> np.ndarray:
+    """What a kWh counts for in each step: its price if the objective is cost, and else 1."""
+    return without_zeros(forecast["price"]) if settings["objective"] == "cost" else np.ones(steps)
 
 
 class LinearObjective:
@@ -33,6 +44,7 @@ class LinearObjective:
     def __call__(self, forecast: Forecast) -> Terms:
         price = self.hourly_price(forecast)
         slack_price = self._settings["slack_price"] or SLACK_FACTOR * (np.abs(price).max() or 1.0)
+        price = without_zeros(price)
         return {"price": price * self._hours, "slack_price": slack_price * self._hours}
 
     def hourly_price(self, forecast: Forecast) -> np.ndarray:

@@ -1,12 +1,13 @@
 """What the loop asks of a plant, and the further abilities that some commands ask for."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from controllers.base import Context, Layout
+from controllers.electricity.peak import CAPACITY_CHARGE
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
 from cosim.dwellings.sampled import SampledHouse
@@ -69,14 +70,16 @@ class Sampled(Protocol):
 
 def context_of(plant: Plant, model: Callable[[], Model]) -> Context:
     """What a controller of this plant is built from."""
-    experiment = plant.site.experiment
+    experiment, sheet = plant.site.experiment, plant.data_sheet()
+    if charge := experiment.price.capacity_per_kw_month:
+        sheet = replace(sheet, ratings={**sheet.ratings, CAPACITY_CHARGE: charge})
     return Context(
         step_hours=plant.site.clock.control / HOUR,
         horizon=experiment.horizon,
-        settings=experiment.controller.model_dump(),
+        settings=experiment.controller.resolved(),
         model=model,
         layout=plant.layout,
-        **vars(plant.data_sheet()),
+        **vars(sheet),
     )
 
 

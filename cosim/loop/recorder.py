@@ -17,6 +17,7 @@ from cosim.results import layout
 from cosim.results.kpis import solver_summary
 from cosim.results.result import read_arrays
 from cosim.results.store import Block, Column, Writer
+from cosim.results.tariff import with_capacity_charge
 from emulators.base import Emulator
 
 
@@ -71,6 +72,8 @@ class Recorder:
         self._commands += commands
         self._outputs += outputs
         self._done.append((decision, forecast))
+        if decision.note:
+            self._plant.site.note("controller", [decision.note])
 
     def step_kpis(self) -> dict[str, float]:
         """Those of the latest control step alone."""
@@ -147,7 +150,10 @@ class Recorder:
         self._writer.level()
         file, kpis, notes = self._writer.file, {}, list(self._plant.site.notes)
         if len(file["time"]):
-            kpis = self._plant.kpis(file["time"][:], read_arrays(file["signals"]))
+            time, signals = file["time"][:], read_arrays(file["signals"])
+            charge = self._plant.site.experiment.price.capacity_per_kw_month
+            kpis = self._plant.kpis(time, signals)
+            kpis = with_capacity_charge(kpis, time, signals, self._clock.coupling, charge)
         if not self._writer.empty and (left := [n for n in self._names if n not in self._given]):
             notes.append(f"left to the plant's own control: {', '.join(left)}")
         parts = [file[name] for name in ("warmup/control", "control") if f"{name}/solve_ms" in file]

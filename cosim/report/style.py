@@ -19,6 +19,9 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 _CONTROLLERS = {
     "thermostat": PURPLE,
     "heating-curve": SKY,
+    "flow-curve": "#000000",
+    "smpc-adaptive": "#882255",
+    "hindsight": "#999933",
     "pb": GREEN,
     "dmpc": RED,
     "smpc-a": ORANGE,
@@ -29,7 +32,7 @@ _CONTROLLERS = {
 
 def colours(kinds: Iterable[str]) -> dict[str, str]:
     """For each distinct controller, in order."""
-    spare = itertools.cycle(["#000000", GREY, "#8C564B", "#BCBD22"])
+    spare = itertools.cycle([GREY, "#44AA99", "#8C564B", "#BCBD22"])
     return {kind: _CONTROLLERS.get(kind) or next(spare) for kind in dict.fromkeys(kinds)}
 
 

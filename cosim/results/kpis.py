@@ -14,7 +14,11 @@ LABELS = {
     "heat_kwh": "Heat [kWh]",
     "electricity_kwh": "Electricity [kWh]",
     "cost": "Cost",
+    "capacity_cost": "Capacity charge, in the cost",
+    "cop": "COP",
+    "backup_kwh": "Backup heater [kWh]",
     "peak_kw": "Peak electric power [kW]",
+    "monthly_peak_kw": "Mean monthly peak [kW]",
     "self_consumption_share": "Share of the PV used",
     "shed_kwh": "Shed [kWh]",
     "bill": "Bill",
@@ -72,6 +76,12 @@ def heating_kpis(
         found["electricity_kwh"] = power.sum() * hours
         found["cost"] = (power * signals["price"]).sum() * hours
         found["peak_kw"] = peak(power, clock.coupling)
+        heating = (power - signals.get("power_cooling", 0)).sum()
+        if "heat" in signals and heating > 0:
+            to_tank = signals.get("heat_hot_water", signals.get("heat_tank", 0))
+            found["cop"] = (np.abs(signals["heat"]) + to_tank).sum() / heating
+    if "power_backup" in signals:
+        found["backup_kwh"] = signals["power_backup"].sum() * hours
     if "grid_up" in signals:
         found["outage_hours"] = (signals["grid_up"] == 0).sum() * hours
     return {name: float(value) for name, value in found.items()}

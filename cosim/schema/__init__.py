@@ -92,7 +92,9 @@ class Experiment(Keys):
 
     def stored(self) -> dict[str, Any]:
         """As results hold it, and as `load_experiment` takes it again."""
-        return self.model_dump(mode="json", exclude_none=True)
+        keys = self.model_dump(mode="json", exclude_none=True)
+        keys["controller"] |= self.controller.chosen()
+        return keys
 
     @property
     def _controller(self) -> kinds.ControllerKind:
@@ -122,13 +124,14 @@ class Experiment(Keys):
     @property
     def two_zone_cop(self) -> str:
         """`two_zone.cop`. If unset, it is what the self-consumption controller plans with."""
-        planned = self._controller.replans and self.controller.cop == "mean"
+        planned = self._controller.replans and self.controller.chosen()["cop"] == "mean"
         return self.two_zone.cop or ("mean" if planned else "hourly")
 
     @property
     def two_zone_start(self) -> dict[str, Any]:
         """The settings of the periodic week in whose first state the two-zone house starts."""
-        return self.controller.model_dump(include={"cop", "slack_price", "self_consumption"})
+        settings = self.controller.model_dump(include={"slack_price", "self_consumption"})
+        return settings | {"cop": "hourly" if self.controller.cop == "hourly" else "mean"}
 
     @property
     def clock(self) -> Clock:
@@ -159,7 +162,8 @@ class Experiment(Keys):
         given = table.horizon_hours or table.outage.robust_horizon_hours
         if self._controller.scenario_tree and not given:
             return DEFAULT_TREE_STEPS
-        seconds = 3600 * min(table.horizon_hours or self._emulator.horizon_hours, 1e9)
+        usual = self._controller.horizon_hours or self._emulator.horizon_hours
+        seconds = 3600 * min(table.horizon_hours or usual, 1e9)
         return _steps("controller.horizon_hours", seconds, self.clock.control, "control")
 
     @model_validator(mode="after")

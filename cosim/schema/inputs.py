@@ -177,6 +177,7 @@ class ComfortKeys(Keys):
 class PriceKeys(Keys):
     tariff: Prices = 0.3
     feed_in: Prices = 0
+    capacity_per_kw_month: float = Field(default=0, ge=0, le=1e6)
 
 
 class PvKeys(Keys):

@@ -114,9 +114,8 @@ def coupled_fmus(site: Site, parts: Parts) -> Emulator:
         "heat": Port("heat_pump.EWater", "kW", "integral"),
         "heat_received": Port("house.EWater", "kW", "integral"),
         "power_electric": Port("heat_pump.EElectric", "kW", "integral"),
+        "power_backup": Port("heat_pump.EHeater", "kW", "integral"),
     }
-    if pump_name == "TableHeatPump":
-        outputs["power_backup"] = Port("heat_pump.EHeater", "kW", "integral")
     if tank := parts.tank:
         members = {
             "thermostat": TankControl(tank.settings, tank.charge),

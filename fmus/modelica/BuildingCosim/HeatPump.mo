@@ -20,6 +20,7 @@ model HeatPump "Modulating air-to-water heat pump with an electric backup heater
   output Units.Ratio COP "QWater over PElectric; 0 while off";
   output Units.Energy EWater(start=0, fixed=true) "Integral of QWater";
   output Units.Energy EElectric(start=0, fixed=true) "Integral of PElectric";
+  output Units.Energy EHeater(start=0, fixed=true) "The backup heater's part of EElectric";
 
   Units.Power QHeater(start=0, fixed=true) "The backup heater's part of QWater";
   Units.Power QCapacity "Greatest output of the compressor at the present temperatures";
@@ -62,4 +63,5 @@ equation
   COP = QWater/max(PElectric, 1e-3);
   der(EWater) = QWater;
   der(EElectric) = PElectric;
+  der(EHeater) = QHeater;
 end HeatPump;

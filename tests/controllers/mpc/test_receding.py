@@ -39,7 +39,7 @@ class Given(dict, Forecast):
 
 
 def controller(kind, model=MODEL, span=(0, 10), **settings):
-    table = ControllerKeys(**settings).model_dump()
+    table = ControllerKeys(**settings).resolved()
     return kind(Context(1.0, K, span, table, lambda: model, temp_supply=35))
 
 
@@ -78,9 +78,9 @@ def test_an_estimated_state_adds_to_the_spread_of_smpc_ap():
     ("settings", "shifts"),
     [
         ({}, False),
-        ({"objective": "electricity"}, False),
+        ({"objective": "electricity", "cop": "mean"}, False),
         ({"objective": "electricity", "cop": "hourly"}, True),
-        ({"objective": "cost"}, True),
+        ({"objective": "cost", "cop": "mean"}, True),
     ],
 )
 def test_heat_moves_to_the_hours_that_the_objective_finds_cheap(settings, shifts):
@@ -118,7 +118,7 @@ def test_two_inputs_go_by_their_names():
     model = replace(model, inputs=("pump", "backup"), delivered=())
     seen = observe()
     seen.forecast |= {"command_max": np.tile([3.0, 5], (K, 1)), "cop": np.tile([3.0, 1], (K, 1))}
-    commands = controller(Dmpc, model, objective="cost").decide(seen).commands
+    commands = controller(Dmpc, model, objective="cost", cop="mean").decide(seen).commands
     assert commands == pytest.approx({"pump": 3, "backup": 1}, abs=1e-4)
 
 

@@ -1,0 +1,1 @@
+"""An MPC for the bill, which learns its model's error and its comfort margin as it runs."""

@@ -1,0 +1,1 @@
+"""Electricity as the plant uses it, and plans that pay for that."""
