@@ -108,10 +108,3 @@ def sized(
     9.0
     """
     return ScaledMap(pump, size_kw / float(pump.capacity(temp_design, temp_supply)))
-
-
-cop, cooling_cop = ALTHERMA.cop, ALTHERMA_COOLING.cop
-
-
-def capacity(size_kw: float, temp_outdoor: ArrayLike, temp_supply: float) -> np.ndarray:
-    return sized(ALTHERMA, size_kw, temp_supply).capacity(temp_outdoor, temp_supply)

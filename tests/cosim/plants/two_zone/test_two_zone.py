@@ -78,7 +78,9 @@ def test_the_linear_plants_balances_close_in_every_hour(season):
     made = s["power_heating"] * heat_pump.ALTHERMA.cop(outdoor, 35) + s["power_backup"]
     made += s["power_tank"] * heat_pump.ALTHERMA.cop(outdoor, 55)
     assert np.allclose(made, s["heat"] + s["heat_tank"])
-    assert np.allclose(s["power_cooling"] * heat_pump.cooling_cop(outdoor, 18), s["cooling"])
+    assert np.allclose(
+        s["power_cooling"] * heat_pump.ALTHERMA_COOLING.cop(outdoor, 18), s["cooling"]
+    )
     assert s["cooling" if "two_zone.cooling" in season else "heat"].sum() > 10
 
 
