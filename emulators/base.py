@@ -125,10 +125,36 @@ class RowEmulator(Emulator):
         return [latest[name] for name in names]
 
 
+class Wrapper(Emulator):
+    """Passes each call on to `wrapped`. A subclass overrides those that it has a part in."""
+
+    def __init__(self, wrapped: Emulator) -> None:
+        self.wrapped, self.inputs, self.outputs = wrapped, wrapped.inputs, wrapped.outputs
+
+    def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
+        self.wrapped.initialise(time, inputs)
+
+    def set(self, inputs: Mapping[str, float]) -> None:
+        self.wrapped.set(inputs)
+
+    def step(self, time: float, seconds: float) -> None:
+        self.wrapped.step(time, seconds)
+
+    def get(self, names: Sequence[str]) -> Sequence[float]:
+        return self.wrapped.get(names)
+
+    def fingerprints(self) -> dict[str, str]:
+        return self.wrapped.fingerprints()
+
+    def close(self) -> None:
+        self.wrapped.close()
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A hint for a name that is not among the known ones."""
     names = list(known)
     close = difflib.get_close_matches(name, names, 3)
     if close:
         return f"Did you mean {' or '.join(close)}?"
-    return f"Choose from: {', '.join(names[:12]) or 'none'}{', ...' * (len(names) > 12)}."
+    shown = [*names[:12], "..."] if len(names) > 12 else names
+    return f"Choose from: {', '.join(shown) or 'none'}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulators.base import Emulator, EmulatorError, PlainEmulator, Variable
+from emulators.base import Emulator, EmulatorError, PlainEmulator, Variable, Wrapper
 
 # In kW of heat: into each floor (negative to cool), the backup heater's part of both, and into
 # the tank from the heat pump and from the backup heater.
@@ -108,7 +108,7 @@ class LinearTwoZone(PlainEmulator):
         self._outputs = dict(zip(self.outputs, values, strict=True))
 
 
-class TankThermostat(Emulator):
+class TankThermostat(Wrapper):
     """A two-zone house whose own control gives the tank's and the backup's commands that are NaN.
 
     The backup heater is asked to bring the tank to `temp_low`, as far as its `backup_kw` go, and
@@ -131,11 +131,10 @@ class TankThermostat(Emulator):
         backup_kw: float,
         capacity: Callable[[float], float],
     ) -> None:
-        self.wrapped, self._kwh_per_k, self._capacity = plant, kwh_per_k, capacity
+        super().__init__(plant)
+        self._kwh_per_k, self._capacity = kwh_per_k, capacity
         self._low, self._high = temp_low, temp_high
         self._per_flow, self._backup = heat_per_flow, backup_kw
-        self.inputs = plant.inputs
-        self.outputs = plant.outputs
         self._inputs = dict.fromkeys(self.inputs, 0.0) | dict.fromkeys(COMMANDS[2:], math.nan)
 
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
@@ -163,12 +162,3 @@ class TankThermostat(Emulator):
         if any(math.isnan(sum(row)) for row in rows):
             return super().advance(time, seconds, rows)
         return self.wrapped.advance(time, seconds, rows)
-
-    def get(self, names: Sequence[str]) -> Sequence[float]:
-        return self.wrapped.get(names)
-
-    def fingerprints(self) -> dict[str, str]:
-        return self.wrapped.fingerprints()
-
-    def close(self) -> None:
-        self.wrapped.close()
