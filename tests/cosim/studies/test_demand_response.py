@@ -1,3 +1,4 @@
+import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,6 @@ from scipy.stats import norm
 import cosim
 from controllers.fleet.admm import Negotiation
 from controllers.fleet.buildings import Request, answer
-from controllers.fleet.central import solve_centrally
 from controllers.fleet.market import KAPPA
 from controllers.models import heat_pump
 from controllers.mpc.problem import SolveError
@@ -21,6 +21,8 @@ from cosim.report.publish import figures_of
 from cosim.studies.demand_response import _as_run, fleet, replay, study, system
 from cosim.studies.engine import Sweep
 
+CENTRAL = runpy.run_path(str(Path(__file__).with_name("central_market.py")))
+solve_centrally = CENTRAL["solve_centrally"]
 HOURS, PUMPS = 8, 900_000
 SMALL = {
     "period.start": "01-10",
