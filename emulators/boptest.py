@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulators.base import Emulator, EmulatorError, Variable
-from emulators.boptest_client import Client, Lost
+from emulators.boptest_client import Client, ConnectionLost
 
 # Two times that are closer than this are the same, in seconds.
 SAME_TIME = 1e-3
@@ -145,7 +145,7 @@ class Boptest(Emulator):
         values |= {f"{point.removesuffix('_u')}_activate": 1 for point in values}
         try:
             reached = self.client.advance(values).get("time")
-        except Lost as lost:
+        except ConnectionLost as lost:
             # The server takes requests in turn, so its results tell whether it took the step.
             try:
                 columns = self._results(start, end)

@@ -29,7 +29,7 @@ LONGEST_PAUSE = 1.0
 log = logging.getLogger("cosim")
 
 
-class Refused(EmulatorError):
+class ServerRefused(EmulatorError):
     """The server answered with an error."""
 
     def __init__(self, message: str, status: int) -> None:
@@ -37,7 +37,7 @@ class Refused(EmulatorError):
         self.status = status
 
 
-class Lost(EmulatorError):
+class ConnectionLost(EmulatorError):
     """The connection broke, so the server may or may not have acted."""
 
 
@@ -53,7 +53,7 @@ class Client:
         # The plain `select` tells the test's id only once it runs, too late to leave the queue.
         try:
             answer = self._send("POST", f"testcases/{quote(test_case)}/select-async")
-        except Refused as error:
+        except ServerRefused as error:
             if error.status != 404:
                 raise
             raise WiringError(self._unknown(test_case)) from None
@@ -80,7 +80,7 @@ class Client:
             self._ask("PUT", f"stop/{test}", timeout=min(self._timeout, BRIEF_SECONDS))
         except EmulatorError as error:
             # 400 is for a test that the server no longer knows.
-            if not (isinstance(error, Refused) and error.status == 400):
+            if not (isinstance(error, ServerRefused) and error.status == 400):
                 log.warning("The BOPTEST test %s may still be running: %s", test, error)
         if self._guard:
             self._guard.dismiss()
@@ -117,7 +117,7 @@ class Client:
         try:
             listed = self._ask("GET", f"testcases/{quote(namespace)}".rstrip("/"))
             hint = nearest(name, [str(case["testcaseid"]) for case in listed])
-        except (Refused, KeyError, TypeError):
+        except (ServerRefused, KeyError, TypeError):
             hint = "It lists none: check the address, and that it is BOPTEST 0.7 or later."
         return f"{self.url} has no test case {test_case!r}. {hint}"
 
@@ -134,7 +134,7 @@ class Client:
 
     def _ask(self, method: str, path: str, body: Any = None, timeout: float | None = None) -> Any:
         for _ in range(ATTEMPTS - 1):
-            with suppress(Lost):
+            with suppress(ConnectionLost):
                 return self._send(method, path, body, timeout)
         return self._send(method, path, body, timeout)
 
@@ -148,13 +148,13 @@ class Client:
         except (ValueError, RecursionError):  # `stop` and some errors are plain text
             answer = content.decode(errors="replace")
         if 300 <= status < 400:
-            raise Refused(
+            raise ServerRefused(
                 f"{self.url} redirects {route} elsewhere, and redirects are not followed. "
                 "Give the server's own address.",
                 status,
             )
         if status != 200:
-            raise Refused(f"{self.url} refused {route} ({status}): {_reason(answer)}", status)
+            raise ServerRefused(f"{self.url} refused {route} ({status}): {_reason(answer)}", status)
         return answer
 
     def _exchange(
@@ -186,7 +186,7 @@ class Client:
                     return response.status, answer
             except (OSError, http.client.HTTPException) as error:
                 if not (late.is_set() or isinstance(error, TimeoutError)):
-                    raise Lost(
+                    raise ConnectionLost(
                         f"The answer of {self.url} to {route} was lost ({error!r:.200})."
                     ) from None
             finally:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers.mpc.problem import Array, ChanceProblem, Plan, SolveError
-from controllers.mpc.structured.newton import Point
+from controllers.mpc.structured.newton import PrimalDual
 from controllers.mpc.structured.solver import StructuredSolver
 
 
@@ -46,9 +46,9 @@ class Request(NamedTuple):
     prices: Array
     target: Array
     weights: Array
-    start: Point | None = None
+    start: PrimalDual | None = None
 
-    def solve(self) -> tuple[Plan, Point]:
+    def solve(self) -> tuple[Plan, PrimalDual]:
         building, beyond = self.building, len(self.building.cop) - self.prices.shape[1]
         held = np.repeat(self.prices[:, -1:], beyond, axis=1)
         prices = np.hstack([self.prices - self.weights * self.target, held])
@@ -63,7 +63,7 @@ class Answer(NamedTuple):
 
     bid: Array
     plan: dict[str, Array]
-    point: Point
+    point: PrimalDual
 
 
 def answer(request: Request) -> Answer | SolveError:

@@ -63,10 +63,10 @@ class ConicSolver:
             *((matrix.shape, matrix.tobytes()) for matrix in (problem.A, problem.B, problem.C)),
             problem.n_steps,
             problem.kappa_u,
-            *Programme.optional_terms(problem),
+            *ConeProgramme.optional_terms(problem),
         )
         if problem.uncertain or key != self._key:
-            self._programme = Programme(problem)
+            self._programme = ConeProgramme(problem)
             self._key = None if problem.uncertain else key
             self.builds += 1
         programme = self._programme
@@ -86,7 +86,7 @@ class ConicSolver:
         return programme.plan(problem, start)
 
 
-class Programme:
+class ConeProgramme:
     """The cvxpy problem. Inputs are scaled so that one unit moves a state by about one unit."""
 
     @staticmethod
@@ -121,7 +121,7 @@ class Programme:
             x[1:] == x[:-1] @ problem.A.T + u @ (problem.B * self.unit).T + data("forcing"),
         ]
         y_margin = 0.0
-        self.errors = _Errors(problem, self.unit) if problem.uncertain else None
+        self.errors = _ErrorResponses(problem, self.unit) if problem.uncertain else None
         if self.errors:
             q = cp.Variable(outputs)
             constraints += self.errors.cones(cp.hstack([x[:-1], u]), q, r)
@@ -251,7 +251,7 @@ class _Sources:
         )
 
 
-class _Errors:
+class _ErrorResponses:
     """The responses of outputs and inputs to every error source, affine in the decisions."""
 
     def __init__(self, problem: ChanceProblem, unit: Array) -> None:

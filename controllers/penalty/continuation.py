@@ -14,7 +14,7 @@ from controllers.penalty.direct import Direct
 from controllers.penalty.indirect import Indirect
 from controllers.penalty.mesh import WEIGHTS, Iterate, chain, parabola
 from controllers.penalty.problem import EXPONENT, ControlProblem, Solution
-from controllers.penalty.standard import Standard, ball_penalty, scalar_penalty
+from controllers.penalty.standard import StandardForm, ball_penalty, scalar_penalty
 
 EPSILONS = tuple(10.0**-k for k in range(8))
 # Slacks and the equations' residuals are checked at these shares of each interval.
@@ -58,7 +58,7 @@ def solve_control(
         raise ValueError(f"intervals is {intervals!r}; give a whole number from 1.")
     if not tolerance > 0:
         raise ValueError(f"tolerance is {tolerance}; give a positive share.")
-    form = Standard(problem)
+    form = StandardForm(problem)
     solver = Direct(form) if method == "direct" else Indirect(form)
     with np.errstate(all="ignore"):
         first = _first_guess(problem, form, guess, intervals)
@@ -106,7 +106,7 @@ def _lower(
 
 def _first_guess(
     problem: ControlProblem,
-    form: Standard,
+    form: StandardForm,
     guess: Callable[[float], ArrayLike] | None,
     intervals: int,
 ) -> tuple[Iterate, np.ndarray]:

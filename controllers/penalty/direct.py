@@ -13,7 +13,7 @@ import numpy as np
 from controllers.mpc.problem import SolveError
 from controllers.penalty.mesh import SLOPES, VALUES, WEIGHTS, Iterate, chain, unchain
 from controllers.penalty.problem import EXPONENT
-from controllers.penalty.standard import Standard, ball_penalty, scalar_penalty
+from controllers.penalty.standard import StandardForm, ball_penalty, scalar_penalty
 
 _IPOPT = {
     "print_level": 0,
@@ -40,7 +40,7 @@ _IPOPT = {
 class Direct:
     """y is the state. w is the control, each ball's squared gauge, and the slacks."""
 
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: StandardForm) -> None:
         self.form, self.iterations = form, 0
         self._m = form.a.numel()
         self._n_held = self._m + len(form.balls)
@@ -128,7 +128,7 @@ class Direct:
         return ca.nlpsol("direct", "ipopt", nlp, quiet | {"expand": True, "ipopt": _IPOPT})
 
 
-def _interval(form: Standard) -> ca.Function:
+def _interval(form: StandardForm) -> ca.Function:
     """One interval's penalised cost and its rows: those of the balls, ≤ 0, and then equations."""
     x, known = ca.SX.sym("x", form.x.numel(), 3), ca.SX.sym("known", form.known.numel(), 3)
     squared, slack = ca.SX.sym("squared", len(form.balls)), ca.SX.sym("slack", form.g.numel(), 3)

@@ -18,7 +18,7 @@ from controllers.mpc.problem import SolveError
 from controllers.penalty.direct import Direct
 from controllers.penalty.mesh import SLOPES, VALUES, Iterate, unchain
 from controllers.penalty.problem import EXPONENT
-from controllers.penalty.standard import Pointwise, Standard
+from controllers.penalty.standard import AtManyPoints, StandardForm
 
 MAX_ITERATIONS = 40
 _TOLERANCE = 1e-6
@@ -27,7 +27,7 @@ _STRETCH = 1.5
 
 
 class Indirect:
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: StandardForm) -> None:
         self.form, self.iterations = form, 0
         n, m = form.x.numel(), form.a.numel()
         p, v, r = ca.SX.sym("p", n), ca.SX.sym("v", m), ca.SX.sym("r", form.g.numel())
@@ -46,9 +46,9 @@ class Indirect:
         slopes, conditions = ca.substitute([slopes, conditions], [form.a], [a])
         y, w = ca.vertcat(form.x, p), ca.vertcat(v, r)
         symbols = [y, w, form.known, epsilon]
-        self._controls = Pointwise([w], [a])
-        self._equations = Pointwise(symbols, [slopes, conditions])
-        self._jacobian = Pointwise(
+        self._controls = AtManyPoints([w], [a])
+        self._equations = AtManyPoints(symbols, [slopes, conditions])
+        self._jacobian = AtManyPoints(
             symbols, [ca.jacobian(ca.vertcat(slopes, conditions), ca.vertcat(y, w))]
         )
         # Where a state is free at an end, its adjoint is zero there.

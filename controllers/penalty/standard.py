@@ -10,7 +10,7 @@ import numpy as np
 from controllers.penalty.problem import ControlProblem
 
 
-class Pointwise:
+class AtManyPoints:
     """Expressions that are evaluated at many points at once. Arguments end in their own axis."""
 
     def __init__(self, symbols: Sequence[ca.SX], results: Sequence[ca.SX]) -> None:
@@ -31,7 +31,7 @@ class Pointwise:
         return np.split(out, np.cumsum(self._sizes)[:-1], axis=-1)
 
 
-class Standard:
+class StandardForm:
     """Each control block is scaled to the unit ball, and a free duration becomes the last state.
 
     `x` is the state, `a` the scaled control, and `known` the time followed by a row of `table`.
@@ -59,7 +59,7 @@ class Standard:
         self.g = ca.vertcat(own, -stretch) if free else own
         self.x0 = np.r_[problem.x0, [np.nan] * free]
         self.x_end = np.r_[problem.x_end, [np.nan] * free]
-        self.values = Pointwise([self.x, self.a, self.known], [self.f, self.cost, self.g])
+        self.values = AtManyPoints([self.x, self.a, self.known], [self.f, self.cost, self.g])
 
 
 def scalar_penalty(a: Any) -> Any:

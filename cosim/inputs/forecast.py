@@ -12,7 +12,7 @@ from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast_errors import ErrorSource, KnownAhead
 from cosim.inputs.series import Series
 
-Derived = Mapping[str, Callable[["Outlook"], np.ndarray]]
+Derived = Mapping[str, Callable[["StepForecast"], np.ndarray]]
 # The forecasts of this many control steps are worked out together, which spares calls to NumPy.
 BATCH_STEPS = 96
 
@@ -45,14 +45,14 @@ class Forecaster:
         self._tables: dict[tuple[Series, str], np.ndarray] = {}
         self._batch = _Batch(self, range(0))
 
-    def at(self, step: int) -> "Outlook":
+    def at(self, step: int) -> "StepForecast":
         if step not in self._batch.steps:
             steps = range(step, step + 1)
             if step < self.clock.total and all(isinstance(s, KnownAhead) for s in self.sources):
                 first = step - step % BATCH_STEPS
                 steps = range(first, min(first + BATCH_STEPS, self.clock.total))
             self._batch = _Batch(self, steps)
-        return Outlook(self._batch, step)
+        return StepForecast(self._batch, step)
 
     def by_step(self, series: Series, name: str = "") -> np.ndarray:
         """A series at each control step, to the end of the last horizon."""
@@ -131,7 +131,7 @@ class _Batch:
         return self._errors[source]
 
 
-class Outlook(Forecast):
+class StepForecast(Forecast):
     """One step's forecast. A signal is worked out when it is read, and then kept in `read`."""
 
     __slots__ = ("_batch", "_of", "_row", "_step", "read")

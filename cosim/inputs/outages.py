@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.outage.odds import outage_chances
 from cosim.clock import Clock, seconds_of
-from cosim.inputs.forecast import Derived, Outlook
+from cosim.inputs.forecast import Derived, StepForecast
 from cosim.inputs.series import DAY, HOUR, YEAR, Series
 from cosim.schema.outage import GridKeys, SpellKeys
 
@@ -69,11 +69,11 @@ def told(grid: GridKeys, up: Series, horizon: int, *, planned: bool) -> Derived:
     odds = grid.odds(up.step / HOUR)
     chances = [outage_chances(down, *odds, horizon) for down in (True, False)]
 
-    def expected(forecast: Outlook) -> np.ndarray:
+    def expected(forecast: StepForecast) -> np.ndarray:
         truth = forecast.truth(up)
         return truth.copy() if planned else np.full(horizon, truth[0])
 
-    def chance(forecast: Outlook) -> np.ndarray:
+    def chance(forecast: StepForecast) -> np.ndarray:
         expected_up = forecast["grid_up"]
         return 1 - expected_up if planned else chances[int(expected_up[0])].copy()
 

@@ -21,9 +21,9 @@ from controllers.mpc.structured.newton import (
     T_WEIGHT,
     UPPER,
     WEIGHT,
-    Point,
+    NewtonSystem,
+    PrimalDual,
     Rows,
-    System,
     apply,
     apply_transposed,
     assemble,
@@ -36,10 +36,10 @@ _TO_BOUNDARY = 0.99
 _LEAST_CENTRING = 0.003
 _CORRECTORS = 2
 # Room for two steps, and for the target of each room·dual.
-Work = tuple[Point, Point, Array]
+Work = tuple[PrimalDual, PrimalDual, Array]
 # The gap, relative to the objective, that is always small enough.
 TIGHT = 1e-7
-# The entries of `Run.tally`. The first two are those of the best iterate.
+# The entries of `IterationRun.tally`. The first two are those of the best iterate.
 ERROR, OBJECTIVE, ITERATIONS, _SHORT_STEPS, _GAP, _ALLOWED = range(6)
 
 
@@ -56,27 +56,29 @@ class Limits(NamedTuple):
     short_steps: int
 
 
-class Run(NamedTuple):
+class IterationRun(NamedTuple):
     """A run of the iteration, with its best iterate so far."""
 
     limits: Limits
     horizon: int
     tally: Array
     """Its ERROR is in multiples of the tolerances, and infinite while none is acceptable."""
-    point: Point
+    point: PrimalDual
     mean: Array
     variance: Array
     weight: Array
 
     @classmethod
-    def start(cls, limits: Limits, horizon: int, point: Point, system: System) -> "Run":
-        best = Point(point.u.copy(), point.room.copy(), point.dual.copy())
+    def start(
+        cls, limits: Limits, horizon: int, point: PrimalDual, system: NewtonSystem
+    ) -> "IterationRun":
+        best = PrimalDual(point.u.copy(), point.room.copy(), point.dual.copy())
         state = system.mean.copy(), system.variance.copy(), system.weight.copy()
         return cls(limits, horizon, np.array([np.inf, 0, 0, 0, 0, 0]), best, *state)
 
 
 @kernel
-def prepare(rows: Rows, point: Point, system: System, factors: Factors) -> None:
+def prepare(rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Factors) -> None:
     """Set the inputs' pivots and the feedback's weights for a run from `point`."""
     factors.sign.fill(0)
     system.weight.fill(0)
@@ -92,7 +94,12 @@ def prepare(rows: Rows, point: Point, system: System, factors: Factors) -> None:
 
 @kernel
 def iterate(
-    rows: Rows, point: Point, system: System, factors: Factors, work: Work, run: Run
+    rows: Rows,
+    point: PrimalDual,
+    system: NewtonSystem,
+    factors: Factors,
+    work: Work,
+    run: IterationRun,
 ) -> None:
     """A whole run without cones. Calls from Python would take as long as its arithmetic."""
     prepare(rows, point, system, factors)
@@ -102,7 +109,7 @@ def iterate(
 
 
 @kernel
-def finished(rows: Rows, point: Point, system: System, run: Run) -> bool:
+def finished(rows: Rows, point: PrimalDual, system: NewtonSystem, run: IterationRun) -> bool:
     """Measure the iterate, keep it if it is the best, and say whether the run ends with it."""
     limits, tally = run.limits, run.tally
     objective, gap, drift, imbalance, violation = _measure(rows, point, system)
@@ -128,7 +135,7 @@ def finished(rows: Rows, point: Point, system: System, run: Run) -> bool:
 
 @kernel
 def take_step(
-    rows: Rows, point: Point, system: System, factors: Factors, work: Work, tally: Array
+    rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Factors, work: Work, tally: Array
 ) -> None:
     """From the iterate as measured, with the curvature of its variances in the matrix."""
     assemble(rows, point, system, factors)
@@ -145,7 +152,9 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @subroutine
-def _measure(rows: Rows, point: Point, system: System) -> tuple[float, float, float, float, float]:
+def _measure(
+    rows: Rows, point: PrimalDual, system: NewtonSystem
+) -> tuple[float, float, float, float, float]:
     """Fill the means and residuals, given the variances.
 
     Returns:
@@ -219,7 +228,7 @@ def _measure(rows: Rows, point: Point, system: System) -> tuple[float, float, fl
 
 
 @helper
-def _product(point: Point, step: Point, length: float, row: int, c: int) -> float:
+def _product(point: PrimalDual, step: PrimalDual, length: float, row: int, c: int) -> float:
     room = point.room[row, c] + length * step.room[row, c]
     return room * (point.dual[row, c] + length * step.dual[row, c])
 
@@ -227,8 +236,8 @@ def _product(point: Point, step: Point, length: float, row: int, c: int) -> floa
 @subroutine
 def _advance(
     rows: Rows,
-    point: Point,
-    system: System,
+    point: PrimalDual,
+    system: NewtonSystem,
     factors: Factors,
     work: Work,
     gap: float,

@@ -6,7 +6,7 @@ from controllers.mpc.problem import Array, ChanceProblem
 from controllers.mpc.structured.simd import padded, panels, to_panels
 
 
-class Model:
+class HorizonModel:
     """All that depends only on A, B, E, C, model_root and the horizon. It never changes."""
 
     def __init__(self, problem: ChanceProblem) -> None:

@@ -33,7 +33,7 @@ from controllers.mpc.structured.simd import (
 LOWER, UPPER, SLACK, BOUND, CONE = range(5)
 # Columns of Rows.data
 FREE, MIN, MAX, KAPPA, PRICE, WEIGHT, T_PRICE, T_WEIGHT, SCALE = range(9)
-# Columns of System.pivots
+# Columns of NewtonSystem.pivots
 _D_LOWER, _D_UPPER, _S_INVERSE, _T_INVERSE, _O_BY_T, _T_BY_WEIGHT, _B_S, _B_T = range(8)
 
 
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
     """The row of each input; F is zero above it."""
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """An iterate, or a step from one. An absent inequality has zero room and dual."""
 
     u: Array
@@ -61,7 +61,7 @@ class Point(NamedTuple):
     dual: Array
 
 
-class System(NamedTuple):
+class NewtonSystem(NamedTuple):
     """What is known at the current iterate, and work space."""
 
     mean: Array
@@ -106,7 +106,7 @@ def apply_transposed(
 
 
 @subroutine
-def assemble(rows: Rows, point: Point, system: System, factors: Factors) -> None:
+def assemble(rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Factors) -> None:
     """Eliminate each row's own unknowns, and add the result to the curvature in the matrix."""
     data, present, from_u, first_row = rows.data, rows.present, rows.from_u, rows.first_row
     room, dual, pivots, scaled = point.room, point.dual, system.pivots, system.scaled
@@ -167,7 +167,12 @@ def assemble(rows: Rows, point: Point, system: System, factors: Factors) -> None
 
 @subroutine
 def direction(
-    rows: Rows, point: Point, system: System, factors: Factors, target: Array, step: Point
+    rows: Rows,
+    point: PrimalDual,
+    system: NewtonSystem,
+    factors: Factors,
+    target: Array,
+    step: PrimalDual,
 ) -> float:
     """Fill the Newton step that removes the residuals and takes each room·dual to its target.
 

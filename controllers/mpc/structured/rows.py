@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.mpc.problem import Array, ChanceProblem
-from controllers.mpc.structured.model import Model
+from controllers.mpc.structured.model import HorizonModel
 from controllers.mpc.structured.newton import (
     BOUND,
     CONE,
@@ -20,7 +20,7 @@ from controllers.mpc.structured.newton import (
     T_WEIGHT,
     UPPER,
     WEIGHT,
-    Point,
+    PrimalDual,
     Rows,
     apply,
 )
@@ -32,7 +32,7 @@ _WARM_BARRIER = 3e-3
 _TAIL = 4
 
 
-def lay_out(model: Model, problem: ChanceProblem) -> tuple[Rows, NDArray[np.bool_]]:
+def lay_out(model: HorizonModel, problem: ChanceProblem) -> tuple[Rows, NDArray[np.bool_]]:
     """The rows, and which inputs (K, n_u) may respond to errors."""
     steps, n_u = model.steps, model.n_inputs
     forcing = (problem.d @ model.E.T).ravel()
@@ -128,7 +128,7 @@ def _fill_present(
             present[k, i, BOUND] = present[k, i, CONE] or (usable and data[k, i, T_PRICE] < 0)
 
 
-def cold_start(model: Model, rows: Rows) -> Point:
+def cold_start(model: HorizonModel, rows: Rows) -> PrimalDual:
     """Inputs at half power, generous spreads and slacks, and all room·dual equal."""
     data, present, inputs = rows.data.T, rows.present.T, model.input_rows
     span = data[SCALE] / 2
@@ -142,19 +142,21 @@ def cold_start(model: Model, rows: Rows) -> Point:
     s = (np.maximum(0, -np.minimum(above, below)) + span) * present[SLACK]
     room = np.where(rows.present, np.column_stack([above + s, below + s, s, t, t / 2]), 1)
     product = max(rows.slack_price * data[SCALE, -1] / 4, rows.cost_scale)
-    return Point(u, room * rows.present, product / room * rows.present)
+    return PrimalDual(u, room * rows.present, product / room * rows.present)
 
 
-def warm_start(model: Model, rows: Rows, last: Point, steps: int) -> Point:
+def warm_start(model: HorizonModel, rows: Rows, last: PrimalDual, steps: int) -> PrimalDual:
     """The last solution 0 or 1 `steps` on, with its end repeated, and moved off its bounds."""
-    point = Point(np.zeros(last.u.shape), np.zeros(last.room.shape), np.zeros(last.dual.shape))
+    point = PrimalDual(np.zeros(last.u.shape), np.zeros(last.room.shape), np.zeros(last.dual.shape))
     n_u, width = steps * model.n_inputs, steps * model.width
     _shift(rows, last, n_u, width, point, np.empty(model.n_rows))
     return point
 
 
 @kernel
-def _shift(rows: Rows, last: Point, n_u: int, width: int, point: Point, mean: Array) -> None:
+def _shift(
+    rows: Rows, last: PrimalDual, n_u: int, width: int, point: PrimalDual, mean: Array
+) -> None:
     data, present, first_row = rows.data, rows.present, rows.first_row
     for i in range(len(first_row)):
         if present[first_row[i], LOWER]:

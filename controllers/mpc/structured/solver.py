@@ -7,12 +7,19 @@ import numpy as np
 
 from controllers.mpc.problem import Array, ChanceProblem, Plan, Policy, SolveError
 from controllers.mpc.structured import interior, ldl
-from controllers.mpc.structured.interior import ERROR, ITERATIONS, OBJECTIVE, TIGHT, Limits, Run
-from controllers.mpc.structured.model import Model
-from controllers.mpc.structured.newton import BOUND, CONE, Point, Rows, System
+from controllers.mpc.structured.interior import (
+    ERROR,
+    ITERATIONS,
+    OBJECTIVE,
+    TIGHT,
+    IterationRun,
+    Limits,
+)
+from controllers.mpc.structured.model import HorizonModel
+from controllers.mpc.structured.newton import BOUND, CONE, NewtonSystem, PrimalDual, Rows
 from controllers.mpc.structured.rows import cold_start, lay_out, warm_start
 from controllers.mpc.structured.simd import LANES, padded, panels
-from controllers.mpc.structured.spread import Errors, Spread
+from controllers.mpc.structured.spread import ErrorSources, Spread
 
 _COLD = Limits(tolerance=TIGHT, violation=2e-7, acceptable=1e3, iterations=100, short_steps=100)
 # A start from which the steps stay short is given up early, for a cold one.
@@ -26,14 +33,16 @@ class StructuredSolver:
     def __init__(self, warm_start: bool) -> None:
         self.warm_start = warm_start
         self.builds = 0
-        self._method: _Method | None = None
-        self._last: Point | None = None
+        self._method: _InteriorPoint | None = None
+        self._last: PrimalDual | None = None
 
     def solve(self, problem: ChanceProblem) -> Plan:
         """The problem that comes one step after the last."""
         return self._solve(problem, 1, _WARM)
 
-    def solve_near(self, problem: ChanceProblem, point: Point | None) -> tuple[Plan, Point]:
+    def solve_near(
+        self, problem: ChanceProblem, point: PrimalDual | None
+    ) -> tuple[Plan, PrimalDual]:
         """From the solution of the same steps at other costs, to the accuracy of a cold start."""
         self._last = point
         plan = self._solve(problem, 0, _NEAR)
@@ -46,15 +55,15 @@ class StructuredSolver:
         if method and method.model.fits(problem):
             model = method.model
         else:
-            model = Model(problem)
+            model = HorizonModel(problem)
             self.builds += 1
             if method and method.model.shape != model.shape:
                 last = None
         rows, reacts = lay_out(model, problem)
-        errors = Errors.of(model, problem, reacts) if problem.uncertain else None
+        errors = ErrorSources.of(model, problem, reacts) if problem.uncertain else None
         layout = (model, errors.n_sources if errors else 0, bool(rows.present[:, CONE].any()))
         if not method or method.layout != layout:
-            method = self._method = _Method(*layout)
+            method = self._method = _InteriorPoint(*layout)
         ready = time.perf_counter()
 
         result, iterations = None, 0
@@ -108,10 +117,10 @@ class StructuredSolver:
         )
 
 
-class _Method:
+class _InteriorPoint:
     """The iteration and its work space."""
 
-    def __init__(self, model: Model, n_sources: int, has_cones: bool) -> None:
+    def __init__(self, model: HorizonModel, n_sources: int, has_cones: bool) -> None:
         self.layout = (model, n_sources, has_cones)
         self.model, self.has_cones = model, has_cones
         self.spread = Spread(model, n_sources)
@@ -120,7 +129,7 @@ class _Method:
         # No weight depends on a later input, which the factorisation exploits.
         top = np.r_[np.zeros(weights // LANES, np.int64), model.input_rows[::LANES] * has_cones]
         self._factors = ldl.Factors.empty(top)
-        self._system = System(
+        self._system = NewtonSystem(
             mean=np.zeros(rows),
             variance=self.spread.variance,
             weight=np.zeros(padded(rows)),
@@ -132,15 +141,15 @@ class _Method:
             by_row=np.zeros(rows),
             scaled=panels(rows, inputs),
         )
-        step, trial = (Point(np.zeros(inputs), *np.zeros((2, rows, 5))) for _ in range(2))
+        step, trial = (PrimalDual(np.zeros(inputs), *np.zeros((2, rows, 5))) for _ in range(2))
         self._steps = (step, trial, np.zeros((rows, 5)))
 
     def run(
-        self, rows: Rows, errors: Errors | None, point: Point, limits: Limits
-    ) -> tuple[Run | None, int]:
+        self, rows: Rows, errors: ErrorSources | None, point: PrimalDual, limits: Limits
+    ) -> tuple[IterationRun | None, int]:
         """Iterate from a point. Return the best acceptable iterate, and the number of steps."""
         system, factors = self._system, self._factors
-        run = Run.start(limits, self.model.steps, point, system)
+        run = IterationRun.start(limits, self.model.steps, point, system)
         if errors and self.has_cones:
             interior.prepare(rows, point, system, factors)
             self.spread.evaluate(errors, point.u, system.weight)

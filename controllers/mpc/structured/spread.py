@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 
 from controllers.mpc.problem import Array, ChanceProblem, Policy
 from controllers.mpc.structured import feedback
-from controllers.mpc.structured.model import Model
+from controllers.mpc.structured.model import HorizonModel
 from controllers.mpc.structured.simd import Indices, from_panels, padded, panels
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorSources:
     """The error sources of one problem. It holds no reference to the caller's arrays."""
 
-    model: Model
+    model: HorizonModel
     x0: Array
     d: Array
     forcing: Array
@@ -39,7 +39,9 @@ class Errors:
     """The open-loop responses to those, in panels: (output, source) and (source, row)."""
 
     @classmethod
-    def of(cls, model: Model, problem: ChanceProblem, reacts: NDArray[np.bool_]) -> "Errors":
+    def of(
+        cls, model: HorizonModel, problem: ChanceProblem, reacts: NDArray[np.bool_]
+    ) -> "ErrorSources":
         steps, A, d, used = model.steps, model.A, problem.d.copy(), len(model.pairs[0])
         constant, linear = np.zeros((steps, model.n_pairs)), np.zeros((steps, 0, model.n_pairs))
         if model.has_model_errors:
@@ -119,7 +121,7 @@ class Errors:
 class Spread:
     """The rows' variances as a function of weights and inputs, for one problem after another."""
 
-    def __init__(self, model: Model, n_sources: int) -> None:
+    def __init__(self, model: HorizonModel, n_sources: int) -> None:
         steps, n, rows, inputs = model.steps, model.n_states, model.n_rows, len(model.input_rows)
         self.model, self._states = model, feedback.unrolled(n)
         self.variance = np.zeros(padded(rows))
@@ -136,7 +138,7 @@ class Spread:
         self._weighted = panels(steps * model.n_outputs, inputs)
         self._projection = panels(padded(inputs), n_sources)
 
-    def evaluate(self, errors: Errors, u: Array, weight: Array) -> None:
+    def evaluate(self, errors: ErrorSources, u: Array, weight: Array) -> None:
         """Fill `variance` and `g_by_u`."""
         if errors.n_kicks:
             feedback.kick_covariances(
@@ -153,7 +155,7 @@ class Spread:
             )
         self.respond(errors, weight)
 
-    def respond(self, errors: Errors, weight: Array) -> None:
+    def respond(self, errors: ErrorSources, weight: Array) -> None:
         """Fill `response` too, for the kicks in `kick_root`."""
         system = (self._states, self.model.AB, self.model.C)
         regulator = (self._gain, self._psi_scale)
@@ -182,7 +184,7 @@ class Spread:
             self.variance,
         )
 
-    def add_curvature(self, errors: Errors, matrix: Array) -> None:
+    def add_curvature(self, errors: ErrorSources, matrix: Array) -> None:
         """Add the diagonal blocks of the Hessian of weight·g in (weight, u), as last evaluated."""
         model = self.model
         if errors.reacts.any():

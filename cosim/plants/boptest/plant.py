@@ -11,7 +11,7 @@ import numpy as np
 from controllers.base import Layout
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
-from cosim.inputs.forecast import Derived, Forecaster, Outlook
+from cosim.inputs.forecast import Derived, Forecaster, StepForecast
 from cosim.inputs.series import DAY
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
@@ -167,7 +167,7 @@ class _LiveForecaster(Forecaster):
         super().__init__(plant.site.clock, steps, plant.actual, errors, derived)
         self._plant = plant
 
-    def at(self, step: int) -> Outlook:
+    def at(self, step: int) -> StepForecast:
         if self.sources and not self._plant.running:
             self.sources = ()
             text = '"perfect" is used here, as the server has errors only while a test runs'

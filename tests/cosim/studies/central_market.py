@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers.fleet.buildings import BuildingType
 from controllers.fleet.market import KAPPA, Market
-from controllers.mpc.conic import Programme
+from controllers.mpc.conic import ConeProgramme
 from controllers.mpc.problem import Array, SolveError
 
 # Powers are posed in GW and costs in kEUR, which keeps the solver's numbers moderate.
@@ -30,7 +30,7 @@ def solve_centrally(market: Market, buildings: Sequence[BuildingType]) -> Optimu
     constraints, demands, reserves, penalty = [], [], [], cp.Constant(0)
     for building in buildings:
         problem = building.problem(*np.zeros((2, 2, hours)))
-        one = Programme(problem)
+        one = ConeProgramme(problem)
         one.update(problem)
         constraints += one.conic.constraints
         gigawatts = building.count * one.unit * 1e-3 / building.cop / _SCALE
