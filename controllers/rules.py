@@ -19,7 +19,8 @@ class Thermostat:
 
     def decide(self, observation: Observation) -> Decision:
         seen = observation.measurements
-        self._on = seen["temp_air"] < seen["comfort_min"] + self._hysteresis * self._on
+        margin = self._hysteresis if self._on else 0.0
+        self._on = seen["temp_air"] < seen["comfort_min"] + margin
         return Decision({"command": self._high if self._on else self._low})
 
 

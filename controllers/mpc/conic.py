@@ -257,7 +257,9 @@ class _ErrorResponses:
     def __init__(self, problem: ChanceProblem, unit: Array) -> None:
         self.problem, self.unit, self.sources = problem, unit, _Sources.of(problem)
         steps = np.arange(problem.n_steps).repeat(problem.n_inputs)
-        self.known = np.array([self.sources.before(int(k)) * problem.feedback for k in steps])
+        self.known = np.array(
+            [self.sources.before(int(k)) if problem.feedback else 0 for k in steps]
+        )
         self.first_gain = np.r_[0, np.cumsum(self.known)]
         # One spare entry, as cvxpy has no empty variables.
         self.gains = cp.Variable(max(self.first_gain[-1], 1))

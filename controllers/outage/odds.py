@@ -6,7 +6,8 @@ import numpy as np
 def outage_chances(down: bool, failure: float, repair: float, steps: int) -> np.ndarray:
     """π_h = q + (π_0 − q)·(1 − λ − μ)^h for h = 0…steps−1, where q = λ/(λ + μ)."""
     memory = (1 - failure - repair) ** np.arange(steps)
-    return np.clip(failure / (failure + repair) * (1 - memory) + down * memory, 0, 1)
+    first = 1.0 if down else 0.0
+    return np.clip(failure / (failure + repair) * (1 - memory) + first * memory, 0, 1)
 
 
 def transitions(chances: np.ndarray, failure: float, repair: float) -> np.ndarray:

@@ -41,12 +41,13 @@ class Rbc:
 
     def __init__(self, context: Context) -> None:
         self._home = Home(context.step_hours, **context.ratings)
-        self._reserve = self.keeps_reserve * context.settings["outage"]["reserve_share"]
+        self._reserve = context.settings["outage"]["reserve_share"] if self.keeps_reserve else 0.0
 
     def decide(self, observation: Observation) -> Decision:
         home, seen = self._home, observation.measurements
         up = bool(seen["grid_up"])
-        floor = home.level(self._reserve * (observation.time < home.end_time - RELEASE_SECONDS))
+        released = observation.time >= home.end_time - RELEASE_SECONDS
+        floor = home.level(0.0 if released else self._reserve)
         demand = seen["load_critical" if self.saves_power and not up else "load"]
         power = battery_power(demand - seen["pv"], seen["energy"] - floor, home.step_hours, up=up)
         return Decision(commands(float(power), shed=seen["load"] - demand))

@@ -53,7 +53,7 @@ def solve_penalty(
         try:
             cheapest(stages)
         except InfeasibleError as finding:
-            where = " within the steps, though one does at their ends" * (stages is dense)
+            where = " within the steps, though one does at their ends" if stages is dense else ""
             raise InfeasibleError(f"{finding}{where}") from None
         raise SolveError(
             f"{error}, but the linear programme has a plan. The bounds may leave no room "

@@ -52,7 +52,7 @@ class Indirect:
             symbols, [ca.jacobian(ca.vertcat(slopes, conditions), ca.vertcat(y, w))]
         )
         # Where a state is free at an end, its adjoint is zero there.
-        self._pinned = [np.arange(n) + n * np.isnan(x) for x in (form.x0, form.x_end)]
+        self._pinned = [np.arange(n) + np.where(np.isnan(x), n, 0) for x in (form.x0, form.x_end)]
         self._ends = [np.nan_to_num(x) for x in (form.x0, form.x_end)]
 
     def start(self, guess: Iterate, slack: np.ndarray, epsilon: float) -> Iterate:

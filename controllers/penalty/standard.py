@@ -40,7 +40,8 @@ class StandardForm:
 
     def __init__(self, problem: ControlProblem) -> None:
         n, m, free = len(problem.x0), problem.u_min.shape[1], problem.free_duration
-        self.x, self.a = ca.SX.sym("x", n + free), ca.SX.sym("a", m)
+        added = [np.nan] if free else []
+        self.x, self.a = ca.SX.sym("x", n + len(added)), ca.SX.sym("a", m)
         t, d = ca.SX.sym("t"), ca.SX.sym("d", problem.data.shape[1])
         middle, half = ca.SX.sym("middle", m), ca.SX.sym("half", m)
         self.known = ca.vertcat(t, d, middle, half)
@@ -52,13 +53,13 @@ class StandardForm:
 
         x, u, stretch = self.x[:n], middle + half * self.a, self.x[n] if free else 1.0
         f = _traced("dynamics", problem.dynamics, n, x, u, stretch * t, d)
-        self.f = ca.vertcat(stretch * f, ca.SX.zeros(int(free)))
+        self.f = ca.vertcat(stretch * f, ca.SX.zeros(len(added)))
         self.cost = stretch * _traced("cost", problem.cost, 1, x, u, stretch * t, d)
         own = _traced("constraints", problem.constraints, None, x, stretch * t, d)
         self.n_own = own.numel()
         self.g = ca.vertcat(own, -stretch) if free else own
-        self.x0 = np.r_[problem.x0, [np.nan] * free]
-        self.x_end = np.r_[problem.x_end, [np.nan] * free]
+        self.x0 = np.r_[problem.x0, added]
+        self.x_end = np.r_[problem.x_end, added]
         self.values = AtManyPoints([self.x, self.a, self.known], [self.f, self.cost, self.g])
 
 

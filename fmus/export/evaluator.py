@@ -174,7 +174,8 @@ class Evaluator:
                 if not all(1 <= i <= size for i in op.scalars(index)):
                     raise BuildError(f"the index {index} is outside 1:{size}.")
                 value = value[(slice(None),) * axis + (np.asarray(index, int)[()] - 1,)]
-            axis += index is None or bool(op.shape(index))
+            if index is None or op.shape(index):
+                axis += 1
         return value
 
     def _binary(self, body: Node, scope: Scope) -> Value:

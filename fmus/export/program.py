@@ -168,10 +168,12 @@ def _outer_words(words: list[str], first: int) -> list[str]:
     """The words up to the end of the statement or bracket, less what inner brackets hold."""
     outer, depth = [], 0
     for i in range(first, len(words)):
-        depth -= words[i] in (")", "]", "}")
+        if words[i] in (")", "]", "}"):
+            depth -= 1
         if depth <= 0:
             outer.append(words[i])
         if depth < 0 or (depth == 0 and words[i] == ";"):
             break
-        depth += words[i] in ("(", "[", "{")
+        if words[i] in ("(", "[", "{"):
+            depth += 1
     return outer

@@ -174,7 +174,7 @@ def regulate(
         for b in range(n):
             for c in range(b + 1):
                 cost[c, b] = cost[b, c]
-                cost_to_go[k, b * (b + 1) // 2 + c] = cost[b, c] * (1 + (b != c))
+                cost_to_go[k, b * (b + 1) // 2 + c] = cost[b, c] if b == c else 2 * cost[b, c]
         for i in range(n_u - 1, -1, -1):
             curvature, size = weight[row + i], 0.0
             for b in range(n):

@@ -180,7 +180,8 @@ def _measure(
                 if present[row, c] and kappa * change > room[row, c] / 2:
                     change = room[row, c] / 2 / kappa
             for c in range(SLACK):
-                room[row, c] -= kappa * change * present[row, c]
+                if present[row, c]:
+                    room[row, c] -= kappa * change
             room[row, BOUND] = t = t + change
             dual[row, CONE] = weight[row] * t
 
@@ -263,7 +264,7 @@ def _advance(
             for row in range(len(room)):
                 cone_drift += dual[row, CONE] * abs(system.residual[row, CONE])
                 for c in range(CONE + 1):
-                    count += present[row, c]
+                    count += 1 if present[row, c] else 0
                     predicted += _product(point, step, min(1.0, reach), row, c)
             centring = max((predicted / gap) ** 3, _LEAST_CENTRING)
             # A barrier far below the cones' residual jams the iteration.

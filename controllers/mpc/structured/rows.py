@@ -134,15 +134,15 @@ def cold_start(model: HorizonModel, rows: Rows) -> PrimalDual:
     span = data[SCALE] / 2
     span[inputs] = np.where(present[LOWER], np.minimum(data[MAX], data[SCALE]), data[SCALE])[inputs]
     u = np.zeros(padded(len(inputs)))
-    u[: len(inputs)] = span[inputs] / 2 * present[LOWER, inputs]
-    t = span * present[BOUND]
+    u[: len(inputs)] = np.where(present[LOWER, inputs], span[inputs] / 2, 0)
+    t = np.where(present[BOUND], span, 0)
     t[inputs] /= 4 * np.maximum(data[KAPPA, inputs], 1)
     mean = data[FREE] + model.from_u @ u[: len(inputs)]
     above, below = mean - data[KAPPA] * t - data[MIN], data[MAX] - mean - data[KAPPA] * t
-    s = (np.maximum(0, -np.minimum(above, below)) + span) * present[SLACK]
+    s = np.where(present[SLACK], np.maximum(0, -np.minimum(above, below)) + span, 0)
     room = np.where(rows.present, np.column_stack([above + s, below + s, s, t, t / 2]), 1)
     product = max(rows.slack_price * data[SCALE, -1] / 4, rows.cost_scale)
-    return PrimalDual(u, room * rows.present, product / room * rows.present)
+    return PrimalDual(u, np.where(rows.present, room, 0), np.where(rows.present, product / room, 0))
 
 
 def warm_start(model: HorizonModel, rows: Rows, last: PrimalDual, steps: int) -> PrimalDual:
@@ -166,8 +166,9 @@ def _shift(
     for row in range(len(data)):
         source = row + width if row + width < len(data) else row
         o = data[row, FREE] + mean[row]
-        allowance = last.room[source, SLACK] * present[row, SLACK]
-        allowance -= data[row, KAPPA] * last.room[source, BOUND] * present[row, BOUND]
+        allowance = last.room[source, SLACK] if present[row, SLACK] else 0.0
+        if present[row, BOUND]:
+            allowance -= data[row, KAPPA] * last.room[source, BOUND]
         barrier = _WARM_BARRIER * rows.cost_scale * (10 if row + _TAIL * width >= len(data) else 1)
         # The dual that is worth one unit of room.
         exchange = 3 * rows.cost_scale / data[row, SCALE] ** 2

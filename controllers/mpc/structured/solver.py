@@ -127,7 +127,9 @@ class _InteriorPoint:
         rows, inputs = model.n_rows, padded(len(model.input_rows))
         weights = padded(rows) if has_cones else 0
         # No weight depends on a later input, which the factorisation exploits.
-        top = np.r_[np.zeros(weights // LANES, np.int64), model.input_rows[::LANES] * has_cones]
+        top = np.zeros((weights + inputs) // LANES, np.int64)
+        if has_cones:
+            top[weights // LANES :] = model.input_rows[::LANES]
         self._factors = ldl.Factors.empty(top)
         self._system = NewtonSystem(
             mean=np.zeros(rows),
