@@ -153,18 +153,16 @@ CONTROLLERS = {
 _FMU_KEYS = tuple(f"emulator.{k}" for k in ("fmu", "connections", "backend", "clock_offset_days"))
 _FOREIGN_KEYS = (*_FMU_KEYS, "emulator.signals", "emulator.timeout_seconds", "emulator.boptest")
 _SAMPLED = EmulatorKind("", sampled=True, ignores=_FOREIGN_KEYS)
-_PUMP_KEYS = tuple(
-    f"heat_pump.{key}"
-    for key in (
-        *("datasheet", "model", "source", "source_temp", "min_outdoor"),
-        *("switching_band_k", "min_run_minutes"),
-    )
+_CYCLING_KEYS = ("heat_pump.switching_band_k", "heat_pump.min_run_minutes")
+_PUMP_KEYS = (
+    *(f"heat_pump.{k}" for k in ("datasheet", "model", "source", "source_temp", "min_outdoor")),
+    *_CYCLING_KEYS,
 )
 _TWO_ZONES = replace(
     _SAMPLED,
     ignores=(
         *_FOREIGN_KEYS,
-        *_PUMP_KEYS,
+        *_CYCLING_KEYS,
         *(f"building.{key}" for key in ("design_supply", "design_return", "water_volume_l")),
         *(f"hot_water.{key}" for key in ("temp", "heater_kw", "cycle_days", "cycle_temp")),
     ),

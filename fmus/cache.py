@@ -24,6 +24,7 @@ BUNDLED = (
     "TwoZoneHouse",
     "StratifiedTank",
     "ReversibleHeatPump",
+    "TableReversibleHeatPump",
 )
 _TOOLS = ("casadi", "fmpy", "rumoca")
 _SEAL_LENGTH = 64

@@ -119,14 +119,20 @@ class TablePump:
         )
 
     def fmu_parameters(self) -> dict[str, float]:
-        parameters = {
-            "TOutMin": self.temp_source_min + KELVIN,
+        """Those of `BuildingCosim.TableHeatPump`."""
+        return self.table_parameters() | {
             "TCompressorMax": self.temp_supply_max + KELVIN,
-            "minModulation": self.min_modulation,
             "PStandby": 1e3 * self.standby,
             "Cdh": self.cycling,
             "cyclingLoss": self.cycling_loss,
             "whileRunning": float(self.supply_while_running),
+        }
+
+    def table_parameters(self) -> dict[str, float]:
+        """Those that every FMU with tables has."""
+        parameters = {
+            "TOutMin": self.temp_source_min + KELVIN,
+            "minModulation": self.min_modulation,
         }
         tables = {"QTable": 1e3 * np.exp(self.log_capacity), "COPTable": np.exp(self.log_cop)}
         for name, table in tables.items():

@@ -9,6 +9,7 @@ import fmus
 from controllers.models import rc
 from controllers.models.state_space import discretise
 from controllers.self_consumption import equipment as e
+from cosim.datasheets.table_pump import TablePump
 from cosim.dwellings import storeys as two_zones
 from cosim.dwellings.house import FMU_INPUTS, House
 from cosim.inputs.boundary import Signal
@@ -63,9 +64,14 @@ _ENERGIES = {
 
 
 def coupled_fmus(
-    site: Site, actual: Mapping[str, Signal], built: House, equipment: e.Equipment, start: Start
+    site: Site,
+    actual: Mapping[str, Signal],
+    built: House,
+    equipment: e.Equipment,
+    start: Start,
+    product: TablePump | None = None,
 ) -> Emulator:
-    """The FMUs of the heat pump, the house and the stratified tank."""
+    """The FMUs of the heat pump, the house and the stratified tank. `product` is a datasheet's."""
     from emulators.fmu import Fmu  # only runs on FMUs pay for importing FMPy
 
     experiment, (first, mean) = site.experiment, start
@@ -85,6 +91,12 @@ def coupled_fmus(
         "mWater[2]": house["night.mWater"],
         "GCoil": COIL_CONDUCTANCE * experiment.hot_water.volume_l,
     }
+    if product:
+        pump |= product.table_parameters() | {
+            "TSupplyMax": product.temp_supply_max + KELVIN,
+            "standbyFraction": product.standby / equipment.size_kw,
+            "cyclingLoss": 0.0,
+        }
     tank = {
         "V": experiment.hot_water.volume_l / 1e3,
         "UA": experiment.hot_water.loss_w_per_k,
@@ -93,13 +105,14 @@ def coupled_fmus(
         "TRoom": e.TEMP_ROOM + KELVIN,
         "TUse": e.TEMP_USE + KELVIN,
     }
+    pump_name = "TableReversibleHeatPump" if product else "ReversibleHeatPump"
     inputs = {c: [Port(f"heat_pump.{r}", "kW")] for c, r in zip(COMMANDS, _REQUESTS, strict=True)}
     for name, variable in FMU_INPUTS.items():
         inputs[name] = [Port(f"house.{variable}", actual[name].unit)]
     inputs["temp_outdoor"].append(Port("heat_pump.TOut", "degC"))
     return Coupled(
         {
-            "heat_pump": Fmu(fmus.bundled("ReversibleHeatPump"), pump),
+            "heat_pump": Fmu(fmus.bundled(pump_name), pump),
             "house": Fmu(fmus.bundled("TwoZoneHouse"), house),
             "tank": Fmu(fmus.bundled("StratifiedTank"), tank),
         },

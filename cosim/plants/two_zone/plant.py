@@ -10,7 +10,7 @@ import numpy as np
 
 from controllers.base import Command, Layout, Zone
 from controllers.models import rc
-from controllers.models.heat_pump import ALTHERMA, HeatPumpMap, sized
+from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model, discretise
 from controllers.self_consumption import equipment as e
 from controllers.self_consumption.equipment import Equipment
@@ -28,6 +28,7 @@ from cosim.inputs.series import HOUR, Series, constant
 from cosim.inputs.site import DEFAULT_PV_KWP, Site
 from cosim.loop.plant import DataSheet
 from cosim.plants import heated
+from cosim.plants.heat_pump import InstalledPump, installed_pump
 from cosim.plants.two_zone import emulators
 from cosim.plants.two_zone.kpis import two_zone_kpis
 from cosim.schema import Experiment
@@ -54,18 +55,22 @@ class TwoZonePlant:
         if on_fmus and experiment.two_zone.cop:
             site.notes.append(no_effect("two_zone.cop", "on FMUs"))
 
+    @cached_property
+    def pump(self) -> InstalledPump:
+        return installed_pump(self.site, self.sample.size_kw(SIZING), e.SUPPLY_FLOOR)
+
     @property
     def size_kw(self) -> float:
-        return self.sample.size_kw(SIZING)
+        return self.pump.size_kw
 
-    @cached_property
+    @property
     def true_pump(self) -> HeatPumpMap:
-        return sized(ALTHERMA, self.size_kw, e.SUPPLY_FLOOR)
+        return self.pump.full_load
 
     @cached_property
     def believed_pump(self) -> HeatPumpMap:
         """The controller's own map, from which its forecasts come."""
-        return sized(ALTHERMA, self.size_kw, e.SUPPLY_FLOOR)
+        return self.pump.full_load
 
     @cached_property
     def equipment(self) -> Equipment:
@@ -219,8 +224,11 @@ class TwoZonePlant:
         return first, means | {"temp_outdoor": week["temp_outdoor"].mean()}
 
     def emulator(self) -> Emulator:
-        make = emulators.coupled_fmus if self._on_fmus else emulators.rc_model
-        house = make(self.site, self.actual, self.sample.house, self.equipment, self.start)
+        parts = self.site, self.actual, self.sample.house, self.equipment, self.start
+        table = self.pump.table if self.pump.product else None
+        house = (
+            emulators.coupled_fmus(*parts, table) if self._on_fmus else emulators.rc_model(*parts)
+        )
         return emulators.with_thermostat(
             house, self.equipment, lambda temp: float(self.true_pump.capacity(temp, e.SUPPLY_FLOOR))
         )

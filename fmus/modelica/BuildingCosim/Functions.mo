@@ -111,6 +111,15 @@ package Functions "Correlations, and smooth forms of functions with corners"
     end for;
   end knotWeights;
 
+  function logInterpolate "A value at a temperature, from its logarithms at knots in degC"
+    input Real logs[:];
+    input Real knots[size(logs, 1)];
+    input Units.Temperature T;
+    output Real y;
+  algorithm
+    y := exp(sum(knotWeights(T - Constants.TZero, knots) .* logs));
+  end logInterpolate;
+
   function celsiusWithin "A temperature in degC, held within a range"
     input Units.Temperature T;
     input Real low;

@@ -1,11 +1,6 @@
 within BuildingCosim;
 model TableHeatPump "A heat pump given by tables, which serves an emitter or a tank, and two heaters"
-  constant Real sources[11] = {-30, -20, -15, -10, -7, -4, 0, 2, 7, 12, 20} "First axis, in degC";
-  constant Real supplies[11] = {20, 25, 30, 35, 40, 45, 50, 55, 60, 65, 75} "Second axis, in degC";
-  constant Real loads[3] = {0, 0.5, 1} "Third axis: the share of the capacity";
-  parameter Units.Power QTable[11, 11](each min=1e-9) = fill(8000, 11, 11) "Greatest heat output";
-  parameter Units.Ratio COPTable[11, 11, 3](each min=0.1) = fill(3, 11, 11, 3) "COP while it runs";
-  parameter Units.Temperature TOutMin = 253.15 "The compressor stops within 1 K below this";
+  extends HeatPumpTables;
   parameter Units.Temperature TCompressorMax = 328.15 "Hottest water that the compressor gives";
   parameter Units.Temperature TSupplyMax = 328.15 "Hottest water that the backup heater gives";
   parameter Units.Ratio minModulation(min=1e-3, max=1) = 0.3 "Share of capacity below which it cycles";
@@ -44,12 +39,6 @@ model TableHeatPump "A heat pump given by tables, which serves an emitter or a t
   Units.Ratio runtime "Share of the time that the compressor heats the emitter";
 protected
   parameter Units.Conductance flowCapacity = mWater*Constants.cpWater;
-  parameter Real logQ[11, 11] = log(QTable);
-  parameter Real logCOP[11, 11, 3] = log(COPTable);
-  Real bySource[11] = Functions.knotWeights(TOut - Constants.TZero, sources);
-  Real logQHere[11] = {sum({bySource[i]*logQ[i, j] for i in 1:11}) for j in 1:11};
-  Real logCOPHere[11, 3] = {{sum({bySource[i]*logCOP[i, j, k] for i in 1:11}) for k in 1:3} for j in 1:11};
-  Units.Ratio available = min(max(1 + TOut - TOutMin, 0), 1);
   Units.Ratio forTank = min(max(tankShare, 0), 1);
   Units.Temperature TPeak(start=293.15, fixed=true) "Return temperature as the supply limit sees it";
   Units.TemperatureDifference rise "How far TReturn is above TPeak";
@@ -65,19 +54,11 @@ protected
   Units.Power QChargeCapacity "Greatest output at TCharge";
   Units.Power QCharge "Heat into the tank while it is served";
   Units.Power PTank "Mean electric input of the compressor for the tank";
-
-  function along "A value between the supplies' knots, from its logarithms at them"
-    input Real logs[11];
-    input Real knots[11];
-    input Units.Temperature T;
-    output Real y;
-  algorithm
-    y := exp(sum(Functions.knotWeights(T - Constants.TZero, knots) .* logs));
-  end along;
 equation
+  TSource = TOut;
   QCompressor = max(QWater - QHeater, 0);
   TSupply = TReturn + QWater/flowCapacity;
-  QCapacity = available*along(logQHere, supplies, min(TReturn + QCompressor/flowCapacity, TCompressorMax));
+  QCapacity = available*Functions.logInterpolate(logQHere, supplies, min(TReturn + QCompressor/flowCapacity, TCompressorMax));
 
   // The limit cuts back within seconds and lets go slowly, as in HeatPump.
   rise = max(TReturn - TPeak, 0);
@@ -92,14 +73,14 @@ equation
   QRunning = max(max(QCompressor, minModulation*QCapacity), 1e-6);
   modulation = min(QRunning/(QCapacity + 1e-6), 1);
   runtime = QCompressor/QRunning;
-  PRunning = QRunning/along(logCOPHere*Functions.knotWeights(modulation, loads), supplies,
+  PRunning = QRunning/Functions.logInterpolate(logCOPHere*Functions.knotWeights(modulation, loads), supplies,
     min(TReturn + (whileRunning*QRunning + (1 - whileRunning)*QCompressor)/flowCapacity, TCompressorMax));
   PPause = PStandby + min(runtime/0.1, 1)*max((1 - Cdh)*PRunning - PStandby, 0);
 
   TCharge = min(TCoil + dTCoil, TCompressorMax);
-  QChargeCapacity = available*along(logQHere, supplies, TCharge);
+  QChargeCapacity = available*Functions.logInterpolate(logQHere, supplies, TCharge);
   QCharge = min(QChargeCapacity, GCoil*max(TCharge - TCoil, 0));
-  PTank = forTank*QCharge/along(logCOPHere*Functions.knotWeights(QCharge/(QChargeCapacity + 1e-6), loads),
+  PTank = forTank*QCharge/Functions.logInterpolate(logCOPHere*Functions.knotWeights(QCharge/(QChargeCapacity + 1e-6), loads),
     supplies, TCoil + QCharge/GCoil);
   QTank = forTank*QCharge + QImmersion;
 

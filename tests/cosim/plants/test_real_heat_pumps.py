@@ -228,3 +228,15 @@ def test_a_least_run_time_caps_the_starts_and_a_charge_is_one():
     assert count_starts(np.full(10, 1.05), least, never, 1, **options) == 11
     assert count_starts(np.full(10, 5.0), least, never, 1, **options) == 1
     assert count_starts(np.zeros(10), least, np.arange(10) % 5 < 2, 1, **options) == 2
+
+
+@pytest.mark.parametrize("emulator", ["two-zone", "two-zone-linear"])
+def test_the_two_zone_house_takes_a_datasheet_too(emulator, tmp_path):
+    rows = [f"{t},{s},8,2.5" for t in (-20, -10, 0, 10, 20) for s in (20, 35, 45, 60)]
+    (tmp_path / "flat.csv").write_text("\n".join(["outdoor,flow,heat kW,COP", *rows]))
+    given = {"heat_pump.datasheet": str(tmp_path / "flat.csv"), "emulator.kind": emulator}
+    short = {"controller.kind": "dmpc", "controller.solver": "highs", "period.days": 1}
+    result = run(given, short, {"controller.horizon_hours": 12})
+    signals = result.signals[result.signals["power_backup"] < 1e-6]
+    cop = (signals["heat"] + signals["heat_tank"]).sum() / signals["power_electric"].sum()
+    assert (result.facts["size_kw"], cop) == pytest.approx((8, 2.5), rel=0.05)
