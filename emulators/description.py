@@ -91,7 +91,11 @@ class Description:
         stated_step = _number(root.xpath("string(DefaultExperiment/@stepSize)"))
         self.only_step = None if varies in ("true", "1") else stated_step
         self.entries = {entry.name: entry for entry in _entries(root, self.version)}
-        flag = "providesDirectionalDerivative" + "s" * (self.version == 3)
+        flag = (
+            "providesDirectionalDerivatives"
+            if self.version == 3
+            else "providesDirectionalDerivative"
+        )
         self.differentiable = {
             interface
             for interface in self.identifiers
@@ -318,8 +322,9 @@ def _entries(root: Any, version: int) -> Iterator[Entry]:
         enumeration = "Integer" if version == 2 else "Int64"
         for owner in (node, *node.iter("Alias")):
             for index, place in enumerate(itertools.product(*(range(1, n + 1) for n in shape))):
+                subscript = f"[{','.join(map(str, place))}]" if shape else ""
                 yield Entry(
-                    owner.attrib["name"] + f"[{','.join(map(str, place))}]" * bool(shape),
+                    owner.attrib["name"] + subscript,
                     int(node.attrib["valueReference"]),
                     enumeration if typed.tag == "Enumeration" else typed.tag,
                     node.get("causality", "local"),

@@ -29,7 +29,7 @@ _MOST_SUBSTEPS = 1000
 _MISSING_LIBRARY = re.compile(r"([^\s:]+): cannot open shared object|Library not loaded: (\S+)")
 
 
-class Described(Emulator):
+class DescribedFmu(Emulator):
     """Variables keep the FMU's names and units. Any of them can be read.
 
     `parameters` may name inputs too, which then keep that value, and states, which start from it.
@@ -118,7 +118,7 @@ class Described(Emulator):
             return {path.stem: hashlib.file_digest(file, "sha256").hexdigest()}
 
 
-class Fmu(Described):
+class Fmu(DescribedFmu):
     """A fault in its native code is this process's too: see `emulators.isolated`."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from emulators.base import EmulatorError, WiringError
 from emulators.description import Value
-from emulators.fmu import Described, Fmu
+from emulators.fmu import DescribedFmu, Fmu
 from emulators.log import MAX_MESSAGES, log, printed
 from emulators.process import LOG, START_SECONDS, Child, ChildLost
 from emulators.tangent import Tangent
@@ -19,7 +19,7 @@ DEFAULT_TIME_LIMIT = 120.0
 CLOSE_SECONDS = 5.0
 
 
-class IsolatedFmu(Described):
+class IsolatedFmu(DescribedFmu):
     """Each instance gets a new process, so that no run inherits a leak or a flag from another.
 
     `time_limit` is how long its initialisation or one step may take, in seconds.
@@ -37,7 +37,7 @@ class IsolatedFmu(Described):
     def begin(self, time: float, inputs: Mapping[str, Value]) -> None:
         self._time, self._child = time, Child(f"{__name__}:Worker", START_SECONDS, group=True)
         self._call("open", self._description.path, self._parameters, self._options)
-        self._child.patience = self._limit
+        self._child.timeout = self._limit
         self._call("forward", "begin", time, dict(inputs))
 
     def finish(self) -> None:
@@ -78,7 +78,7 @@ class IsolatedFmu(Described):
         try:
             value, warnings = self._child.call("answer", method, *arguments)
         except ChildLost as lost:
-            advice = " If it is only slow, raise emulator.timeout_seconds." * lost.hung
+            advice = " If it is only slow, raise emulator.timeout_seconds." if lost.hung else ""
             text, told = f"{self._name} {lost} {self._when(self._time)}.{advice}", lost.log
         except EmulatorError as error:
             text, told = str(error), self._child.log()
@@ -92,7 +92,7 @@ class IsolatedFmu(Described):
 
     def close(self) -> None:
         if self._child and self._child.close.alive:
-            self._child.patience = CLOSE_SECONDS
+            self._child.timeout = CLOSE_SECONDS
             try:
                 with suppress(ChildLost, EmulatorError, WiringError, OSError):
                     self._child.call("forward", "close")  # it may have a licence to hand back

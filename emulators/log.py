@@ -42,7 +42,7 @@ def printed(output: str, *, only_trouble: bool = False) -> list[str]:
     return distinct(tidy(_COLUMNS.sub("", line)) for line in lines if "| info " not in line)
 
 
-class Log:
+class FmuLog:
     """FMPy's native proxy keeps a single logger for the whole process, so all FMUs share this.
 
     `recent` has the messages since it was last cleared, by their gist and with their status.
@@ -66,4 +66,4 @@ class Log:
         return [text for _, text in sorted(self.recent.values(), key=lambda m: m[0] == WARNING)]
 
 
-log = Log()
+log = FmuLog()

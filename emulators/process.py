@@ -27,7 +27,7 @@ from typing import Any
 LOG = "log"
 _LOG_TAIL, _LOG_BYTES = 4000, 2**20
 _POLL_SECONDS = 0.2
-# The limit for Python to start, however short the patience.
+# The limit for Python to start, however short the timeout.
 START_SECONDS = 120.0
 # The child's progress: the number it last reported, then how many modules it has loaded.
 _NUMBER = struct.Struct("d")
@@ -52,14 +52,14 @@ class Child:
     """Calls methods of `target(report)`, where the target is "module:Class".
 
     The object calls `report(number)` as it makes progress. A call during which that number stays
-    the same for `patience` seconds is ended. Loading a module is progress too, since imports take
+    the same for `timeout` seconds is ended. Loading a module is progress too, since imports take
     long on a busy machine or without bytecode. The child has a temporary `folder` of its own,
     which goes with it, and it does not outlive its parent. With `group`, neither do the programs
     that it starts.
     """
 
-    def __init__(self, target: str, patience: float, *, group: bool = False) -> None:
-        self.patience = patience
+    def __init__(self, target: str, timeout: float, *, group: bool = False) -> None:
+        self.timeout = timeout
         self.folder = Path(tempfile.mkdtemp(prefix="cosim-"))
         (self.folder / "mark").write_bytes(_UNSTARTED)
         self._calls = 0
@@ -117,7 +117,7 @@ class Child:
             return _UNSTARTED
 
     def _limit(self) -> float:
-        return max(self.patience, START_SECONDS) if self._mark() == _UNSTARTED else self.patience
+        return max(self.timeout, START_SECONDS) if self._mark() == _UNSTARTED else self.timeout
 
     def _cause(self) -> str:
         code = self._process.returncode

@@ -12,7 +12,7 @@ TANK_STEP = 300.0
 _TANK_POWERS = ("heat_hot_water", "heat_drawn", "power_tank")
 
 
-class Heating(NamedTuple):
+class HeatingStep(NamedTuple):
     """Means over a step, in kW, and the supply temperature in °C."""
 
     heat: float
@@ -38,7 +38,7 @@ class PumpedHouse(PlainEmulator):
     def __init__(
         self,
         house: LinearPlant,
-        heating: Callable[[float, float, Mapping[str, float]], Heating],
+        heating: Callable[[float, float, Mapping[str, float]], HeatingStep],
         tank: TankService | None = None,
     ) -> None:
         self._house, self._heating, self._service = house, heating, tank

@@ -37,7 +37,7 @@ class Exciter:
         self, layout: Layout, step_hours: float, bounds: Mapping[str, Bounds], seed: int
     ) -> None:
         self._layout, self._hours, self._bounds, self._seed = layout, step_hours, bounds, seed
-        self._windows = [_Window(command, step_hours) for command in layout.room_commands]
+        self._windows = [_RangeInUse(command, step_hours) for command in layout.room_commands]
         self.begin_again()
 
     @property
@@ -121,7 +121,7 @@ class _Levels:
     def __init__(
         self,
         command: Command,
-        window: "_Window",
+        window: "_RangeInUse",
         hours: float,
         targets: _Targets,
         random: np.random.Generator,
@@ -168,7 +168,7 @@ class _Levels:
         return min(share, max(0.0, headroom / (2 * self._rise + 1e-9)))
 
 
-class _Window:
+class _RangeInUse:
     """The part of a command's range that is in use, in shares of that range.
 
     It starts as all that heats. Where the plant is so strong for its room that one step would

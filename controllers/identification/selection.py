@@ -59,7 +59,7 @@ class Identification:
         return _errors(self.record, self.origins, self.predictions[name])
 
 
-class _Trial:
+class _SplitRecord:
     """A record, split into an `early` part to fit and the rest, on which predictions are judged."""
 
     def __init__(self, record: Record, held_out: float, longest_gap: float) -> None:
@@ -117,7 +117,7 @@ def identify(
 
     Raises `DataError` for data that are too short or constant.
     """
-    trial, fits = _Trial(record, held_out, longest_gap), dict[int, HouseFit]()
+    trial, fits = _SplitRecord(record, held_out, longest_gap), dict[int, HouseFit]()
     record, scores = trial.record, {}
     for n in ORDERS[:order]:
         fits[n] = grey_box.fit(trial.early, n, fits.get(n - 1))
@@ -151,7 +151,7 @@ def identify_by(
         warnings += _impossible_gains(system.static_gains, record)
         return completed(system, equation.offset, record), warnings
 
-    trial, scores, faults = _Trial(record, held_out, longest_gap), {}, []
+    trial, scores, faults = _SplitRecord(record, held_out, longest_gap), {}, []
     for n in methods:
         try:
             early, _ = fitted(n, trial.early)

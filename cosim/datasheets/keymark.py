@@ -54,7 +54,7 @@ class _Unusable(Exception):
 
 
 @dataclass
-class _Model:
+class _CertifiedModel:
     """`values` go by hpType, and then by name, application and climate."""
 
     name: str
@@ -117,7 +117,7 @@ def read_export(rows: list[Row], source: HeatSource | None = None) -> list[Datas
     return found
 
 
-def _models(rows: list[Row]) -> tuple[list[_Model], str]:
+def _models(rows: list[Row]) -> tuple[list[_CertifiedModel], str]:
     """The models, and the kind of appliance if the rows that hplib appends are there."""
     header = _header(rows)
     if not header:
@@ -125,16 +125,16 @@ def _models(rows: list[Row]) -> tuple[list[_Model], str]:
     headings = [cell.lower() for cell in header.cells]
     columns = [headings.index(name) for name in _COLUMNS]
     type_column = headings.index("hptype") if "hptype" in headings else len(headings)
-    models: list[_Model] = []
+    models: list[_CertifiedModel] = []
     appended = {}
     for row in rows:
         name, value, application, climate = map(row.cell, columns)
         if name in ("Type", "Energy"):
             appended[name] = value
         elif name == "title":
-            models.append(_Model(value or f"model {len(models) + 1}", {"0": {}}))
+            models.append(_CertifiedModel(value or f"model {len(models) + 1}", {"0": {}}))
         elif value and (models or name.startswith("EN")):
-            models = models or [_Model("model 1", {"0": {}})]  # its title is lost
+            models = models or [_CertifiedModel("model 1", {"0": {}})]  # its title is lost
             values = models[-1].values.setdefault(_code(row.cell(type_column)), {})
             values.setdefault((name, _code(application), _code(climate)), Row(row.line, [value]))
     kind = "gas-driven" if appended.get("Energy") == "Gas" else appended.get("Type", "")

@@ -51,7 +51,7 @@ class TableError(Exception):
 
 
 @dataclass
-class _Entry:
+class _PointAsRead:
     """One point as it is read. `values` are by "heat", "power" and "cop"."""
 
     row: Row
@@ -102,7 +102,7 @@ def _temperature(cell: str, heading: str = "") -> float | None:
     return value
 
 
-def _listed(rows: list[Row]) -> Iterator[_Entry]:
+def _listed(rows: list[Row]) -> Iterator[_PointAsRead]:
     """The rows under each row of headings that names both temperatures and the heat."""
     columns: dict[str, int] = {}
     header = Row(0, [])
@@ -142,7 +142,7 @@ def _columns(row: Row, below: list[Row]) -> dict[str, int]:
     return columns
 
 
-def _place(row: Row, header: Row, columns: dict[str, int]) -> _Entry:
+def _place(row: Row, header: Row, columns: dict[str, int]) -> _PointAsRead:
     if "condition" in columns:
         if not (match := _CONDITION.fullmatch(row.cell(columns["condition"]))):
             raise TableError(row, "it names no test condition such as A7/W35. Correct it")
@@ -156,7 +156,7 @@ def _place(row: Row, header: Row, columns: dict[str, int]) -> _Entry:
         kind = _source_named(header.cell(columns["source"]))
     if source is None or supply is None:
         raise TableError(row, "a temperature is missing or no number. Correct it")
-    return _Entry(row, source, supply, source=kind)
+    return _PointAsRead(row, source, supply, source=kind)
 
 
 def _source_named(heading: str) -> HeatSource | None:
@@ -184,7 +184,7 @@ def _blocks(rows: list[Row]) -> Iterator[tuple[list[Row], list[Row], int]]:
         yield head, body, first
 
 
-def _matrix(rows: list[Row], sheet: str) -> Iterator[tuple[_Entry, str, str, Row, int]]:
+def _matrix(rows: list[Row], sheet: str) -> Iterator[tuple[_PointAsRead, str, str, Row, int]]:
     """For each cell: its point, its quantity, its heading and its place."""
     quantities = ("other", "cop", "power", "heat")
     for head, body, first in _blocks(rows):
@@ -213,14 +213,20 @@ def _matrix(rows: list[Row], sheet: str) -> Iterator[tuple[_Entry, str, str, Row
             for row, own in zip(body, down, strict=True):
                 temps = (own, temp) if source_down else (temp, own)
                 kind = _source_named(corner if source_down else heading)
-                yield _Entry(row, *temps, source=kind), str(role), f"{heading} {title}", row, column
+                yield (
+                    _PointAsRead(row, *temps, source=kind),
+                    str(role),
+                    f"{heading} {title}",
+                    row,
+                    column,
+                )
 
 
 def read_table(
     sheets: dict[str, list[Row]], name: str, source: HeatSource | None = None
 ) -> list[Datasheet | Refused]:
     """A model for each name in a column of models, or for each sheet that holds a whole table."""
-    models: dict[str, list[_Entry]] = defaultdict(list)
+    models: dict[str, list[_PointAsRead]] = defaultdict(list)
     cells = {}
     for sheet, rows in sheets.items():
         listed = list(_listed(rows))
@@ -247,7 +253,7 @@ def read_table(
     ]
 
 
-def _point(entry: _Entry, factor: float) -> Point:
+def _point(entry: _PointAsRead, factor: float) -> Point:
     heat, power, cop = (entry.values.get(role) for role in ("heat", "power", "cop"))
     if heat is None or (power is None and cop is None):
         raise TableError(entry.row, "a point needs its heat, and its power or COP")
@@ -268,7 +274,9 @@ def _point(entry: _Entry, factor: float) -> Point:
     return point
 
 
-def _datasheet(name: str, entries: list[_Entry], source: HeatSource | None) -> Datasheet | Refused:
+def _datasheet(
+    name: str, entries: list[_PointAsRead], source: HeatSource | None
+) -> Datasheet | Refused:
     entries, notes, factor = [entry for entry in entries if entry.values], [], 1.0
     if entries and not any(entry.has_unit for entry in entries):
         in_watts = min(entry.values.get("heat", WATTS_FROM) for entry in entries) >= WATTS_FROM

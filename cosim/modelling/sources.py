@@ -17,7 +17,7 @@ from cosim.schema import Experiment
 from fmus.cache import folder as fmu_cache
 
 log = logging.getLogger("cosim")
-Described = tuple[ContinuousModel, dict[str, Any]]
+DescribedFmu = tuple[ContinuousModel, dict[str, Any]]
 
 
 def controller_model(plant: Plant, *, perfect: bool = False) -> Model:
@@ -76,7 +76,7 @@ def _identified(plant: Plant) -> ContinuousModel:
 
     probe, notes = excite.excitation(plant)
 
-    def fit() -> Described:
+    def fit() -> DescribedFmu:
         log.info("Exciting the emulator for %g days to identify a model ...", probe.period.days)
         found = identify.of_emulator(probe)
         return found.model, identify.describe(found, probe.identify.method, excite.label(probe))
@@ -109,7 +109,7 @@ def _linearised(plant: Plant) -> ContinuousModel:
     return model
 
 
-def _cached(probe: Experiment, make: Callable[[], Described]) -> Described:
+def _cached(probe: Experiment, make: Callable[[], DescribedFmu]) -> DescribedFmu:
     """Made once for all experiments that probe their emulator alike."""
     from filelock import FileLock
 

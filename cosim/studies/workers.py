@@ -84,7 +84,7 @@ class Children:
             if not (child and child.close.alive):
                 child, count = Child(f"{__name__}:Runner", timeout), 0
             self._by_thread[threading.get_ident()] = child, count + cases
-        child.patience = timeout
+        child.timeout = timeout
         return child
 
     def apply(self, function: Callable[[Any], Any], item: Any, timeout: float) -> Any:

@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 from fmus import licence
-from fmus.export.causalise import System
+from fmus.export.causalise import SolvedModel
 from fmus.export.codegen import generate
 from fmus.export.compiler import binary_path, compile_library
 from fmus.export.description import TOLERANCE, describe
@@ -27,7 +27,7 @@ _OPTIMISATION = {
 }
 
 
-def pack(system: System, files: list[SourceFile]) -> bytes:
+def pack(system: SolvedModel, files: list[SourceFile]) -> bytes:
     """The FMU. The same sources and tools give the same bytes."""
     model = system.model
     identifier = model.name.replace(".", "_")

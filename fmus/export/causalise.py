@@ -16,16 +16,16 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 
 from fmus.errors import BuildError
 from fmus.export.evaluator import Check
-from fmus.export.model import Model, Variable
+from fmus.export.model import FlatModel, FlatVariable
 from fmus.export.operators import Text, Value, is_symbolic
 
 
 @dataclass
-class System:
+class SolvedModel:
     """A solved model: its derivatives, algebraics and checks depend on t, x, z, u and p only."""
 
-    model: Model
-    iterated: list[Variable]  # z
+    model: FlatModel
+    iterated: list[FlatVariable]  # z
     constraints: list[ca.SX]  # g, with z[i] in g[i]
 
 
@@ -33,14 +33,14 @@ def column(values: list[Value]) -> ca.SX:
     return ca.densify(ca.vertcat(ca.SX(0, 1), *(v if is_symbolic(v) else float(v) for v in values)))
 
 
-def causalise(model: Model) -> System:
+def causalise(model: FlatModel) -> SolvedModel:
     unknowns = model.algebraics + model.derivatives
     if len(unknowns) != len(model.residuals):
         raise BuildError(
             f"the model is unbalanced: {len(model.residuals)} equations for "
             f"{len(unknowns)} unknowns."
         )
-    solver = _Solver(unknowns, model.residuals)
+    solver = _EquationSolver(unknowns, model.residuals)
     for block in solver.blocks():
         solver.solve(block)
     _check_initial_values(model)
@@ -62,11 +62,11 @@ def causalise(model: Model) -> System:
     count = len(model.algebraics)
     checks = _solved_checks(model.checks, solver)
     model = replace(model, algebraics=solved[:count], derivatives=solved[count:], checks=checks)
-    return System(model, iterated, constraints)
+    return SolvedModel(model, iterated, constraints)
 
 
-class _Solver:
-    def __init__(self, unknowns: list[Variable], residuals: list[ca.SX]) -> None:
+class _EquationSolver:
+    def __init__(self, unknowns: list[FlatVariable], residuals: list[ca.SX]) -> None:
         self.iterated: list[int] = []
         self.constraints: list[ca.SX] = []
         self._unknowns = unknowns
@@ -209,7 +209,7 @@ def _matrix(rows: list[list[int]]) -> csr_array:
     return csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), len(rows)))
 
 
-def _match(incidence: list[list[int]], unknowns: list[Variable]) -> list[int]:
+def _match(incidence: list[list[int]], unknowns: list[FlatVariable]) -> list[int]:
     """For each unknown, the equation that determines it."""
     if not unknowns:
         return []
@@ -223,7 +223,7 @@ def _match(incidence: list[list[int]], unknowns: list[Variable]) -> list[int]:
     return matching
 
 
-def _paired(constraints: list[ca.SX], iterated: list[Variable]) -> list[ca.SX]:
+def _paired(constraints: list[ca.SX], iterated: list[FlatVariable]) -> list[ca.SX]:
     """Order g so that its Jacobian has no structural zero on the diagonal."""
     position = {variable.name: index for index, variable in enumerate(iterated)}
     incidence = [
@@ -232,7 +232,7 @@ def _paired(constraints: list[ca.SX], iterated: list[Variable]) -> list[ca.SX]:
     return [constraints[equation] for equation in _match(incidence, iterated)]
 
 
-def _check_initial_values(model: Model) -> None:
+def _check_initial_values(model: FlatModel) -> None:
     parameters = {variable.name for variable in model.parameters}
     for state in model.states:
         if state.fixed is False or (state.start is None and not state.fixed):
@@ -250,7 +250,7 @@ def _check_initial_values(model: Model) -> None:
                 raise BuildError(f"start and nominal of {variable.name} may use only parameters.")
 
 
-def _solved_checks(checks: list[Check], solver: _Solver) -> list[Check]:
+def _solved_checks(checks: list[Check], solver: _EquationSolver) -> list[Check]:
     checks = [check for check in checks if is_symbolic(check.holds) or not check.holds]
     parts = [part for check in checks for part in (check.holds, *check.message.parts)]
     solved = iter(solver.substitute([part for part in parts if not isinstance(part, str)]))

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from fmus import units
 from fmus.export.codegen import Code, start_of
-from fmus.export.model import Model, Variable
+from fmus.export.model import FlatModel, FlatVariable
 from fmus.export.operators import is_symbolic
 
 TOLERANCE = 1e-5
@@ -15,7 +15,7 @@ TOLERANCE = 1e-5
 log = logging.getLogger("fmus")
 
 
-def describe(model: Model, code: Code, identifier: str, guid: str, sources: list[str]) -> bytes:
+def describe(model: FlatModel, code: Code, identifier: str, guid: str, sources: list[str]) -> bytes:
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",
@@ -57,7 +57,7 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f]", " ", text)
 
 
-def _conversion(variable: Variable) -> dict[str, str] | None:
+def _conversion(variable: FlatVariable) -> dict[str, str] | None:
     """The factor and offset from a variable's unit to its display unit, if it has one."""
     unit, shown = units.parse(variable.unit or ""), units.parse(variable.display_unit or "")
     if unit is None or shown is None or unit == shown or unit.exponents != shown.exponents:
@@ -66,7 +66,7 @@ def _conversion(variable: Variable) -> dict[str, str] | None:
     return {"factor": repr(unit.factor / shown.factor), "offset": repr(offset)}
 
 
-def _add_units(root: Element, variables: list[Variable]) -> None:
+def _add_units(root: Element, variables: list[FlatVariable]) -> None:
     shown: dict[str, dict[str, dict[str, str]]] = {v.unit: {} for v in variables if v.unit}
     for variable in variables:
         if variable.unit and variable.display_unit and (conversion := _conversion(variable)):
@@ -90,7 +90,7 @@ def _add_units(root: Element, variables: list[Variable]) -> None:
             SubElement(element, "DisplayUnit", {"name": display_name, **conversion})
 
 
-def _add_variables(parent: Element, model: Model, variables: list[Variable]) -> None:
+def _add_variables(parent: Element, model: FlatModel, variables: list[FlatVariable]) -> None:
     roles = {
         **dict.fromkeys(model.inputs, ("input", "continuous", None)),
         **dict.fromkeys(model.parameters, ("parameter", "fixed", "exact")),
@@ -130,7 +130,7 @@ def _number(value: float, kind: str) -> str:
     return str(int(value)) if kind == "Integer" else repr(float(value))
 
 
-def _attributes(variable: Variable) -> dict[str, str]:
+def _attributes(variable: FlatVariable) -> dict[str, str]:
     if variable.kind == "Boolean":
         return {}
     attributes = {"quantity": variable.quantity, "unit": variable.unit}
@@ -145,16 +145,16 @@ def _attributes(variable: Variable) -> dict[str, str]:
     return {key: value for key, value in attributes.items() if value}
 
 
-def _add_structure(parent: Element, model: Model, code: Code) -> None:
+def _add_structure(parent: Element, model: FlatModel, code: Code) -> None:
     index = {variable: i + 1 for i, variable in enumerate(code.variables)}
     states, parameters = set(model.states), set(model.parameters)
     calculated_states = {state for state in model.states if is_symbolic(state.start)}
     outputs = [variable for variable in code.variables if variable.is_output]
 
-    def while_running(variable: Variable) -> set[Variable]:
+    def while_running(variable: FlatVariable) -> set[FlatVariable]:
         return {variable} if variable in states else set(code.depends_on[variable]) - parameters
 
-    def at_start(variable: Variable) -> set[Variable]:
+    def at_start(variable: FlatVariable) -> set[FlatVariable]:
         needs = set(code.depends_on[variable])
         return needs.union(*(code.depends_on[x] for x in needs & states)) - calculated_states
 

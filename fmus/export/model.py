@@ -18,7 +18,7 @@ from fmus.export.program import Program
 
 
 @dataclass(eq=False)
-class Variable:
+class FlatVariable:
     """A scalar. Its value and attributes are numbers, expressions or None."""
 
     name: str
@@ -39,23 +39,23 @@ class Variable:
 
 
 @dataclass
-class Model:
+class FlatModel:
     name: str
     description: str | None
     time: ca.SX
-    inputs: list[Variable] = field(default_factory=list)
-    parameters: list[Variable] = field(default_factory=list)  # settable after export
-    calculated: list[Variable] = field(default_factory=list)  # from those parameters
-    constants: list[Variable] = field(default_factory=list)  # among them structural parameters
-    states: list[Variable] = field(default_factory=list)
-    derivatives: list[Variable] = field(default_factory=list)
-    algebraics: list[Variable] = field(default_factory=list)
+    inputs: list[FlatVariable] = field(default_factory=list)
+    parameters: list[FlatVariable] = field(default_factory=list)  # settable after export
+    calculated: list[FlatVariable] = field(default_factory=list)  # from those parameters
+    constants: list[FlatVariable] = field(default_factory=list)  # among them structural parameters
+    states: list[FlatVariable] = field(default_factory=list)
+    derivatives: list[FlatVariable] = field(default_factory=list)
+    algebraics: list[FlatVariable] = field(default_factory=list)
     residuals: list[ca.SX] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     switches: list[tuple[ca.SX, str]] = field(default_factory=list)  # each with its "file:line: "
 
 
-def translate(flat: Node, program: Program, name: str) -> Model:
+def translate(flat: Node, program: Program, name: str) -> FlatModel:
     """Scalarise the flat form. A parameter that shapes the model becomes a constant."""
     structural = structural_parameters(program, name, flat)
     while True:
@@ -76,7 +76,7 @@ class _Located(BuildError):
 
 class _Translation:
     def __init__(self, flat: Node, program: Program, name: str, structural: set[str]) -> None:
-        self.model = Model(name, flat.get("model_description"), ca.SX.sym("time"))
+        self.model = FlatModel(name, flat.get("model_description"), ca.SX.sym("time"))
         self._flat = flat
         self._program = program
         self._structural = structural
@@ -85,7 +85,7 @@ class _Translation:
         self._settable: dict[str, tuple[str, float]] = {}  # scalar: its declaration and default
         self._evaluator = Evaluator(flat["functions"], self._lookup)
 
-        unknowns: list[Variable] = []
+        unknowns: list[FlatVariable] = []
         for key, declaration in flat["variables"].items():
             with self._at(declaration):
                 unknowns += self._declare(key, declaration)
@@ -175,7 +175,7 @@ class _Translation:
             or self._flat["variable_final_flags"].get(name)
         )
 
-    def _declare(self, name: str, declaration: Node) -> list[Variable]:
+    def _declare(self, name: str, declaration: Node) -> list[FlatVariable]:
         """Put a declaration's scalars into the model, and return those that are unknown."""
         is_parameter = _is_parameter(declaration)
         if declaration["stream"]:
@@ -205,13 +205,13 @@ class _Translation:
             variable.is_output = causality == "Output"
         return variables
 
-    def _variables(self, name: str, declaration: Node, value: Value) -> list[Variable]:
+    def _variables(self, name: str, declaration: Node, value: Value) -> list[FlatVariable]:
         position = declaration["source_span"]["start"]
         is_relative = self._program.is_relative(position)
         owner = self._program.class_at(position)
         in_connector = owner is not None and owner.kind == "connector"
         variables = [
-            Variable(
+            FlatVariable(
                 scalar,
                 item,
                 is_hidden=declaration["is_protected"] or in_connector,
@@ -238,7 +238,7 @@ class _Translation:
                 variable.kind = "Boolean" if isinstance(variable.value, bool) else "Integer"
         return variables
 
-    def _add_parameter(self, variable: Variable) -> None:
+    def _add_parameter(self, variable: FlatVariable) -> None:
         if variable.name in self._settable:
             variable.start = self._settable[variable.name][1]
             self.model.parameters.append(variable)
@@ -261,7 +261,7 @@ class _Translation:
                 if known and not op.RELATIONS[relation](variable.start, bound):
                     raise BuildError(f"{variable.name} = {variable.start} is {words} {bound}.")
 
-    def _add_inputs(self, variables: list[Variable], declaration: Node) -> None:
+    def _add_inputs(self, variables: list[FlatVariable], declaration: Node) -> None:
         """FMI wants a number as an input's start, so parameters in it take their defaults."""
         starts = [0 if variable.start is None else variable.start for variable in variables]
         if declaration["binding"]:
@@ -281,7 +281,7 @@ class _Translation:
             variable.start = start
         self.model.inputs += variables
 
-    def _find_states(self, unknowns: list[Variable]) -> None:
+    def _find_states(self, unknowns: list[FlatVariable]) -> None:
         derivatives = self._evaluator.derivatives
         for name in sorted(derivatives.keys() - {variable.name for variable in unknowns}):
             raise BuildError(f"der({name}) is not supported: {name} is an input or a parameter.")
@@ -292,7 +292,7 @@ class _Translation:
             symbol = derivatives[variable.name]
             unit = f"({variable.unit})/s" if variable.unit else None
             self.model.states.append(variable)
-            self.model.derivatives.append(Variable(symbol.name(), symbol, unit=unit))
+            self.model.derivatives.append(FlatVariable(symbol.name(), symbol, unit=unit))
 
 
 def _is_parameter(declaration: Node) -> bool:

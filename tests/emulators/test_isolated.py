@@ -38,7 +38,7 @@ def test_a_fault_is_an_error_with_the_log_and_the_time(room, backend, fault, mes
     parameters = {"fault": fault, "faultTime": 150}
     with IsolatedFmu(room(), parameters, backend=backend) as fmu:
         fmu.initialise(0, {})
-        fmu._child.patience = 2 if fault == "hang" else 60
+        fmu._child.timeout = 2 if fault == "hang" else 60
         step = fmu.stepper(["u"], ["time"])
         assert [step(t, 60, [1.0]) for t in (0, 60)] == [[60], [120]]
         with pytest.raises(EmulatorError, match=f"Room {message}") as caught:

@@ -31,13 +31,13 @@ def modules(tmp_path, monkeypatch):
 
 
 def test_a_slow_start_and_slow_imports_are_no_hang_but_failing_imports_are(modules):
-    """The start, and the imports together, each take longer than the patience."""
+    """The start, and the imports together, each take longer than the timeout."""
     (modules / "sitecustomize.py").write_text("import time; time.sleep(3.5)")
     for i in range(14):
         (modules / f"slow_{i}.py").write_text("import time; time.sleep(0.25); ONE = 1")
-    child = Child("served:Served", patience=3)
+    child = Child("served:Served", timeout=3)
     assert child.call("load", 14) == 14
-    child.patience = 1
+    child.timeout = 1
     with pytest.raises(ChildLost, match="no progress for 1 s") as caught:
         child.call("retry_for_ever")
     assert (caught.value.mark, caught.value.hung) == (7, True)
@@ -47,4 +47,4 @@ def test_a_python_that_never_starts_is_ended(modules, monkeypatch):
     monkeypatch.setattr(process, "START_SECONDS", 0.5)
     (modules / "sitecustomize.py").write_text("import time; time.sleep(600)")
     with pytest.raises(ChildLost, match=r"no progress for 0\.5 s"):
-        Child("served:Served", patience=0.1).call("load", 0)
+        Child("served:Served", timeout=0.1).call("load", 0)

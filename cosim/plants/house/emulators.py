@@ -19,7 +19,7 @@ from emulators.base import Emulator
 from emulators.coupled import Coupled, Port
 from emulators.hot_water import TankControl
 from emulators.linear import LinearPlant
-from emulators.pumped import Heating, PumpedHouse, TankService
+from emulators.pumped import HeatingStep, PumpedHouse, TankService
 from emulators.units import KELVIN
 
 _TANK_CONNECTIONS = [
@@ -138,9 +138,9 @@ def rc_model(site: Site, parts: Parts) -> Emulator:
     def design_cop(temp_outdoor: float) -> float:
         return float(pump.full_load.cop(temp_outdoor, design_supply))
 
-    def ideal(request: float, share: float, signals: Mapping[str, float]) -> Heating:
+    def ideal(request: float, share: float, signals: Mapping[str, float]) -> HeatingStep:
         heat = min(request, share * (pump.size_kw + parts.backup_kw))
-        return Heating(heat, heat / design_cop(signals["temp_outdoor"]), 0.0, design_supply)
+        return HeatingStep(heat, heat / design_cop(signals["temp_outdoor"]), 0.0, design_supply)
 
     house = LinearPlant(
         sample.population.matrices(seconds / HOUR)[sample.index],
@@ -156,7 +156,7 @@ def rc_model(site: Site, parts: Parts) -> Emulator:
     return PumpedHouse(house, _product_heating(parts) if pump.product else ideal, tank)
 
 
-def _product_heating(parts: Parts) -> Callable[[float, float, Mapping[str, float]], Heating]:
+def _product_heating(parts: Parts) -> Callable[[float, float, Mapping[str, float]], HeatingStep]:
     """A product at the supply temperature that the linear emitter takes for a steady heat."""
     house, table = parts.sample.house, parts.pump.table
     supply, back = house.temps
@@ -167,7 +167,7 @@ def _product_heating(parts: Parts) -> Callable[[float, float, Mapping[str, float
         base, kelvin_per_kw = "temp_floor", pipes + (supply - back) / 2 / house.emitter_kw
     hottest, rise_per_kw = _hottest(house, parts.pump), (supply - back) / house.emitter_kw
 
-    def heating(request: float, share: float, signals: Mapping[str, float]) -> Heating:
+    def heating(request: float, share: float, signals: Mapping[str, float]) -> HeatingStep:
         outdoor, share = signals["temp_outdoor"], max(share, 1e-9)
         # While the tank leaves it time, it makes up for the rest of the step.
         wanted = min(request / share, max(hottest - signals[base], 0) / kelvin_per_kw)
@@ -180,6 +180,6 @@ def _product_heating(parts: Parts) -> Callable[[float, float, Mapping[str, float
             wanted = pumped + parts.backup_kw
         heater = wanted - pumped
         power = float(table.power(pumped, outdoor, temp)) + heater
-        return Heating(share * wanted, share * power, share * heater, temp)
+        return HeatingStep(share * wanted, share * power, share * heater, temp)
 
     return heating
