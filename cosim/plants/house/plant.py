@@ -1,7 +1,7 @@
 """Our one-zone house with its heat pump: on FMUs, or as its own RC model."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from cosim.clock import Clock
 from cosim.dwellings.sampled import SampledHouse
 from cosim.experiment.unused import unused_notes
 from cosim.inputs.boundary import Signal
-from cosim.inputs.forecast import Forecaster
+from cosim.inputs.forecast import Forecaster, Pointwise
 from cosim.inputs.series import HOUR
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
@@ -94,16 +94,15 @@ class HousePlant:
 
     def forecaster(self, *, perfect: bool) -> Forecaster:
         site = self.site
-
-        def capacity(forecast: Mapping[str, np.ndarray]) -> np.ndarray:
-            return self._capacity(self.believed_pump, forecast["temp_outdoor"])
+        capacity = Pointwise(partial(self._capacity, self.believed_pump), "temp_outdoor")
+        cop = partial(self.believed_pump.cop, temp_supply=self.temp_supply)
 
         def supplied(forecast: Mapping[str, np.ndarray]) -> np.ndarray:
             return forecast["capacity"] * forecast["grid_up"]
 
         derived = {
             "command_max": supplied if site.experiment.grid.outages else capacity,
-            "cop": lambda f: self.believed_pump.cop(f["temp_outdoor"], self.temp_supply),
+            "cop": Pointwise(cop, "temp_outdoor"),
             "capacity": capacity,
             **site.grid_forecast(perfect=perfect),
         }
