@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from cosim.api.models import identify, validate
     from cosim.api.studies import compare, size, sweep
     from cosim.results.result import Result, load
     from cosim.runner import run
@@ -19,16 +20,19 @@ __all__ = [
     "RunError",
     "Simulation",
     "compare",
+    "identify",
     "load",
     "run",
     "size",
     "sweep",
+    "validate",
 ]
 
 # Imported on first use, so that `cosim --help` loads no numerical library.
 _MODULES = {
     **dict.fromkeys(("Result", "load"), "results.result"),
     **dict.fromkeys(("compare", "size", "sweep"), "api.studies"),
+    **dict.fromkeys(("identify", "validate"), "api.models"),
     "Simulation": "simulation",
     "run": "runner",
 }

@@ -213,6 +213,8 @@ def doubts(fit: HouseFit) -> list[str]:
         for name in loose(zone)
         if not name.startswith("noise")
     ]
+    if len(fit.zones) > 1 and len(names) > 4:
+        names = [f"{len(names)} parameters, such as {names[0]}"]
     if names:
         found.append(
             f"The data cannot fix {', '.join(names)}. Predictions for like conditions may still "

@@ -1,78 +1,14 @@
 """Commands on the controller's model."""
 
-import logging
-import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from cosim import examples
 from cosim.cli import common
 from cosim.cli.common import Json, Settings, out_option
 from cosim.cli.studies import present
-from cosim.errors import InputError
-
-if TYPE_CHECKING:
-    from controllers.identification.selection import Identification as Found
-    from cosim.schema import Experiment
-
-log = logging.getLogger("cosim")
-
-
-def _is_run(source: str) -> bool:
-    import h5py
-
-    return source.endswith(".h5") or (os.path.isfile(source) and h5py.is_hdf5(source))
-
-
-def _settings_for(source: str, assignments: list[str] | None, *tables: str) -> dict[str, Any]:
-    """What has been simulated or measured cannot be set anew. Only its files may have moved."""
-    from cosim.experiment.load import parse_settings
-
-    settings = parse_settings(assignments or [])
-    for key in settings:
-        if key.partition(".")[0] not in ("name", *tables) and not key.endswith((".file", ".path")):
-            raise InputError(
-                f"--set {key} cannot change what {source} holds. Only the keys of "
-                f"{', '.join(f'[{table}]' for table in tables)} apply to it."
-            )
-    return settings
-
-
-def _fit(source: str, assignments: list[str] | None) -> tuple["Experiment", "Found", str, list]:
-    """The keys, the model that they give, where its data are from, and notes."""
-    from cosim import plants
-    from cosim.experiment.load import load_experiment
-    from cosim.modelling import excite, measurements, records
-    from cosim.modelling.identify import identified, of_emulator
-    from cosim.results.result import load
-
-    def tell(notes: list[str]) -> None:
-        for note in notes:
-            log.info("Note: %s", note)
-
-    path = Path(source)
-    if source.endswith(".toml") or (source in examples.names() and not os.path.isfile(source)):
-        experiment = common.experiment_of(source, assignments)
-        probe, notes = excite.excitation(plants.make(experiment))
-        tell(notes)
-        return experiment, of_emulator(probe), excite.label(probe), notes
-    if not os.path.isfile(source):
-        raise InputError(
-            f"{source} is neither a file nor a bundled example ({', '.join(examples.names())})."
-        )
-    settings = _settings_for(source, assignments, "identify")
-    experiment = load_experiment({"name": path.stem[:200]}, settings)
-    if _is_run(source):
-        result = load(path)
-        notes = [] if result.status == "complete" else [f"the run is partial: {result.message}"]
-        record = records.of_stored_run(result, experiment.identify)
-    else:
-        record, notes = measurements.read_measurements(path, experiment.identify)
-    tell(notes)
-    return experiment, identified(record, experiment.identify, path.name), path.name, notes
 
 
 def identify(
@@ -89,23 +25,16 @@ def identify(
 ) -> None:
     """Fit a model to an emulator, a run or measurements, as a file for the key model.source."""
     with common.answering(as_json) as answer:
-        from cosim.modelling import model_file
-        from cosim.modelling.identify import describe, verdict
+        from cosim.api.models import fit_model, require_replaceable_model
+        from cosim.experiment.load import parse_settings
+        from cosim.modelling.identify import verdict
 
-        if out and os.path.isfile(out) and not model_file.is_model(out):
-            raise InputError(f"--out {out} exists, and is no model file. Give another name.")
-        experiment, found, label, notes = _fit(source, settings)
-        about = describe(found, experiment.identify.method, label)
-        path = common.output_file(out, f"{experiment.name}-model", ".json")
-        model_file.save(found.model, about, path)
-        from cosim.report.identification import held_out_figure
-
-        figure = path.with_name(f"{path.name.removesuffix('.json')}.png")
-        held_out_figure(found).savefig(figure)
-        for warning in found.warnings:
-            log.warning("%s", warning)
-        answer.data = {"path": path, "figure": figure, **about, "notes": notes}
-        answer.lines = [*_tables(about), f"{verdict(about)}.", f"Wrote {path} and {figure}"]
+        require_replaceable_model(out)
+        fitted = fit_model(source, parse_settings(settings or []))
+        written = fitted.write(common.output_file(out, f"{fitted.name}-model", ".json"))
+        answer.data = {**written, **fitted.about, "notes": fitted.notes}
+        wrote = f"Wrote {written['path']} and {written['figure']}"
+        answer.lines = [*_tables(fitted.about), f"{verdict(fitted.about)}.", wrote]
 
 
 def _tables(about: dict[str, Any]) -> list[str]:
@@ -157,29 +86,15 @@ def validate(
 ) -> None:
     """Hold the controller's model against the emulator: its errors, their causes, its band."""
     with common.answering(as_json) as answer:
-        from cosim.experiment.load import load_experiment
-        from cosim.results.result import load
+        from cosim.api.models import plan_validation
+        from cosim.experiment.load import parse_settings
 
-        if _is_run(source):
-            changes = _settings_for(source, settings, "model", "identify", "validation")
-            result = load(source)
-            experiment = load_experiment(result.experiment, changes)
-        else:
-            result, experiment = None, common.experiment_of(source, settings)
-        from cosim import plants
-        from cosim.loop.plant import require_rooms
-        from cosim.runner import execute
-        from cosim.studies.validation.validate import rivals
-        from cosim.studies.validation.validate import validate as judge
-
-        require_rooms(plants.make(experiment), "validating a model")
-        others = rivals(experiment, against or [])
-        folder = out or Path(f"{common.file_name(experiment.name)}-validate")
-        folder.mkdir(parents=True, exist_ok=True)
-        if result is None:
-            with common.progress(experiment.name) as advance:
-                result = execute(experiment, folder / "run.h5", advance)
-        present(judge(experiment, result, others), folder, answer)
+        planned = plan_validation(source, parse_settings(settings or []), against or [])
+        name = planned.experiment.name
+        folder = out or Path(f"{common.file_name(name)}-validate")
+        with common.progress(name) as advance:
+            findings = planned.findings(folder, advance)
+        present(findings, folder, answer)
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (validate, identify)

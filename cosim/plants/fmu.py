@@ -104,7 +104,7 @@ class FmuPlant:
                 text = decode(archive.read(path, name), label, table.encoding, key="weather")
             # The FMU takes the table's times as they stand, so the forecast must not correct them.
             text = _PVGIS_MARKS.sub("", text)
-            weather = parse_weather(text, label, **table.model_dump(exclude={"file"}))
+            weather = parse_weather(text, label, **table.model_dump(exclude={"file", "cold_spell"}))
             return weather, on_surfaces(weather)
 
         return remembered(path, name + table.model_dump_json(), read)
