@@ -19,7 +19,8 @@ def discretise(continuous: Matrices, hours: float) -> Matrices:
     full = np.zeros((top.shape[1],) * 2)
     full[:n] = top
     exact = expm(full * hours)[:n]
-    return exact[:, :n], exact[:, n : n + b.shape[1]], exact[:, n + b.shape[1] :]
+    first_d = n + b.shape[1]
+    return exact[:, :n].copy(), exact[:, n:first_d].copy(), exact[:, first_d:].copy()
 
 
 @dataclass(frozen=True, eq=False)

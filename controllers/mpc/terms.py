@@ -27,6 +27,8 @@ _TIE_BREAK = 1e-4
 
 
 def without_zeros(price: np.ndarray) -> np.ndarray:
+    if np.count_nonzero(price) == price.size:
+        return price
     return np.where(price == 0, _TIE_BREAK * (np.abs(price).max() or 1.0), price)
 
 
