@@ -53,8 +53,11 @@ class Mpc:
         hedges: Sequence[Hedge] = (),
         heat_pump: HeatPumpMap | None = None,
     ) -> None:
-        if heat_pump and context.temp_supply is None:
-            raise ValueError("This plant states no supply temperature; leave heat_pump out.")
+        if heat_pump and (context.temp_supply is None or len(context.layout.room_commands) > 1):
+            raise ValueError(
+                "heat_pump needs a plant with one command of heat and a known supply temperature. "
+                "Leave it out, to plan with the plant's forecasts."
+            )
         self._estimator = estimator or KalmanEstimator(context.model())
         self._planner = planner or Solver(context.settings["solver"], uncertain=False)
         self._objective, self._hedges = objective or LinearObjective(context), hedges

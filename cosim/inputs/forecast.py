@@ -101,10 +101,10 @@ class _Batch:
             counts = [1 + max(channel for channel, _ in s.effects.values()) for s in sources]
             weights = np.zeros((self._span.stop - self._span.start, len(names), sum(counts)))
             for source, first in zip(sources, np.cumsum([0, *counts]), strict=False):
-                for name in source.effects.keys() & set(names):
-                    channel, weight = source.effects[name]
-                    values = self.forecaster.by_step(weight)[self._span]
-                    weights[:, np.equal(names, name), first + channel] = values[:, None]
+                for i, name in enumerate(names):
+                    if name in source.effects:
+                        channel, weight = source.effects[name]
+                        weights[:, i, first + channel] = self.forecaster.by_step(weight)[self._span]
             self._effects[names] = sources, weights
         return self._effects[names]
 
@@ -148,7 +148,7 @@ class StepForecast(Forecast):
             if derive is None:
                 values = self._batch[name][self._row].copy()
             elif isinstance(derive, Pointwise):
-                self[derive.name]  # to be recorded with what comes of it
+                _ = self[derive.name]  # to be recorded with what comes of it
                 values = self._batch[name][self._row].copy()
             else:
                 values = derive(self)

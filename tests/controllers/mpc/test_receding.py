@@ -174,3 +174,8 @@ def test_a_given_map_sets_the_cop_and_caps_the_heat():
     plain = controller(Dmpc, **settings).decide(observe(temp_outdoor=outdoor, **told))
     assert plan == pytest.approx(plain.plan["command"])
     assert plan.max() == pytest.approx(pump.capacity(10, 35), abs=1e-3)
+
+
+def test_a_map_is_refused_where_the_supply_temperature_is_unknown():
+    with pytest.raises(ValueError, match="known supply temperature"):
+        Mpc(Context(1.0, K, (0, 10), {}, lambda: MODEL), heat_pump=ALTHERMA)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cosim.experiment.load import load_experiment
+from cosim.inputs import forecast as forecasts
 from cosim.inputs.boundary import SURFACES
 from cosim.inputs.forecast_errors import WeatherErrors
 from cosim.inputs.series import HOUR, constant
@@ -73,3 +74,24 @@ def test_a_horizon_past_new_year_wraps_to_january():
     perfect = {"controller.kind": "pb", "controller.horizon_hours": 24}
     late = forecaster(**perfect, **{"period.start": "12-31 18:00"}).at(0)["temp_outdoor"]
     assert late[6:] == pytest.approx(forecaster(**perfect).at(0)["temp_outdoor"][:18])
+
+
+def test_a_forecast_is_the_same_alone_as_among_those_of_other_steps(monkeypatch):
+    def told(step):
+        ahead = forecaster(**{"period.days": 5}).at(step)
+        root = ahead.error_root(["gains", "temp_ground", "irradiance_east", "gains"], 9)
+        return np.concatenate([root, *ahead.values()], axis=None)
+
+    steps = (0, forecasts.BATCH_STEPS - 1, forecasts.BATCH_STEPS, 119, 120)
+    together = [told(step) for step in steps]
+    monkeypatch.setattr(forecasts, "BATCH_STEPS", 1)
+    assert np.array([told(step) for step in steps]) == pytest.approx(np.array(together), abs=1e-11)
+
+
+def test_what_a_controller_writes_into_its_forecast_reaches_no_other():
+    ahead = forecaster()
+    for name in ("temp_outdoor", "comfort_min", "cop"):
+        before = ahead.at(1)[name]
+        ahead.at(0)[name][:] = ahead.at(1)[name][:] = -99
+        assert list(ahead.at(1)[name]) == list(before)
+        assert before.min() > -99
