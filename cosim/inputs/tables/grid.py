@@ -238,7 +238,10 @@ def _is_on_change(
     if not absent.any() or repeats.mean() > 0.1:
         return False
     low, high = np.quantile(steps, [0.25, 0.75])
-    scattered = high > 1.5 * low and not _steady(steps).any() and len(steps) >= _STEADY
+    multiples = steps / np.median(steps[steps <= 1.5 * low])
+    is_polled = np.mean(np.abs(multiples - multiples.round().clip(1)) < 0.25) > 0.75
+    scattered = high > 1.5 * low and not is_polled and not _steady(steps).any()
+    scattered = scattered and len(steps) >= _STEADY
     lost = (steps - spans[:-1]).sum() / steps.sum()
     before, counts = np.unique(values[0][:-1][absent], return_counts=True)
     is_least = not (values[0] < before[counts.argmax()]).any()

@@ -30,13 +30,19 @@ def adds_up(times: np.ndarray, readings: np.ndarray) -> bool:
         slack = HOUR + np.diff(times)[resets] + np.diff(times)[resets][0]
         if (apart > slack).mean() > 0.1 or np.median(np.diff(after)) < DAY / 2:
             return False
-    return bool(times[-1] - times[0] > 0.9 * DAY or readings.min() > 20 * rises.max())
+    return bool(times[-1] - times[0] > 0.9 * DAY)
+
+
+def starts_again(readings: np.ndarray) -> bool:
+    return bool(_resets(readings[~np.isnan(readings) & ~_dropouts(readings)]).any())
 
 
 def is_ramp(readings: np.ndarray) -> bool:
-    """Whether all rises are equal, as in data made up for a trial."""
-    changes = np.diff(readings[~np.isnan(readings)])
-    return bool(np.ptp(changes[changes > 0]) < 1e-6 * changes.max())
+    """Whether values rise in equal steps from near zero, as data made up for a trial do."""
+    known = readings[~np.isnan(readings)]
+    changes = np.diff(known)
+    rises = changes[changes > 0]
+    return bool(np.ptp(rises) < 1e-6 * rises.max() and known.min() < known.max() / 2)
 
 
 def _resets(readings: np.ndarray) -> np.ndarray:

@@ -10,7 +10,9 @@ from cosim.inputs.tables.source import InputFile, quoted
 MISSING = frozenset(
     ["", "-", "--", "---", "?", ".", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a"]
 ) | {"unavailable", "unknown", "#div/0!", "#value!", "#num!", "#ref!"}
-_DECORATION = str.maketrans("−–’\xa0\u202f\u2009", "--'   ", "€$£")
+_DECORATION = str.maketrans(
+    "−–’\xa0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-", "€$£"
+)
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WRITTEN = {

@@ -184,12 +184,14 @@ def _text_columns(table: Table) -> list[int]:
 
 def _labels_named(name: str, cells: list[str]) -> tuple[str, ...]:
     """Exactly, else but for case, else by their first words: "Offtake" names "Offtake Day"."""
-    distinct, wanted = dict.fromkeys(cells), folded(name)
-    if name in distinct:
-        return (name,)
-    alike = tuple(cell for cell in distinct if folded(cell) == wanted)
-    return alike or tuple(
-        cell for cell in distinct if cell.casefold().startswith(f"{name.casefold()} ")
+    spaced = {cell: " ".join(cell.split()) for cell in dict.fromkeys(cells)}
+    name = " ".join(name.split())
+    return (
+        tuple(cell for cell, text in spaced.items() if text == name)
+        or tuple(cell for cell in spaced if folded(cell) == folded(name))
+        or tuple(
+            cell for cell, text in spaced.items() if text.lower().startswith(f"{name.lower()} ")
+        )
     )
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -157,11 +158,13 @@ def column_kinds(rows: list[list[str]], width: int, source: InputFile) -> list[s
 
 def number_text(value: float, source: InputFile) -> str:
     """A number as a cell. With an exponent, its mark cannot be taken for one of thousands."""
+    if value.is_integer() and abs(value) < 1e19:
+        return str(int(value))
     return f"{value:.16e}".replace(".", source.decimal or ".")
 
 
 def folded(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", name).strip().casefold()
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
 
 
 def bare_name(name: str) -> str:

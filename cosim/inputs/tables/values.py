@@ -106,7 +106,7 @@ def convert(raw: RawColumn, request: Request) -> tuple[np.ndarray, RowIntervals,
     unit, is_assumed = _unit(raw, request, key)
     conversion = _conversion(unit, request.to_unit, key)
     described = f"{unit}, assumed" if is_assumed else unit
-    if _is_meter(raw, request, conversion, key):
+    if _is_meter(raw, request, conversion, is_assumed, key):
         values, grid = meters.amounts(values, grid, raw.left_out, raw.label, source)
         described += ", adding up"
     elif conversion.amount:
@@ -182,7 +182,9 @@ def _scale_converts(unit: str, request: Request, grid: RowIntervals) -> bool:
     return bool(abs(np.log(abs(request.scale) / factor)) < abs(np.log(abs(request.scale))) - 1e-9)
 
 
-def _is_meter(raw: RawColumn, request: Request, conversion: Conversion, key: str) -> bool:
+def _is_meter(
+    raw: RawColumn, request: Request, conversion: Conversion, is_assumed: bool, key: str
+) -> bool:
     """Whether a column is a meter's total. One that is, but has the unit of a rate, is refused."""
     source, wanted = raw.table.source, request.to_unit or ""
     examples = [unit for unit in ("kWh", "Wh/m2", "l") if units.conversion(unit, wanted)]
@@ -202,10 +204,9 @@ def _is_meter(raw: RawColumn, request: Request, conversion: Conversion, key: str
                 "= false takes each row as an amount of its own"
             )
         return bool(rises)
-    # Values made up for a trial may rise evenly from zero too.
-    is_total = rises and (
-        not meters.is_ramp(readings) or np.nanmin(readings) > np.nanmax(readings) / 2
-    )
+    # A rate may well climb through each day, so there a stated unit decides.
+    is_total = rises and not meters.is_ramp(readings)
+    is_total = is_total and (is_assumed or not meters.starts_again(readings))
     if is_total or (source.cumulative and request.unit_option == "unit"):
         raise source.error(
             f"{raw.label} adds up, as a meter's total does, and so is not in {wanted}. Set {key} "
