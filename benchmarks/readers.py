@@ -21,8 +21,8 @@ from cosim.inputs.weather import load_weather
 ZONE = "Europe/Brussels"
 
 
-def write(folder: Path, years: int) -> tuple[Path, Path]:
-    """Prices as an exchange gives them (local time, newest first), and plain weather."""
+def write(folder: Path, years: int) -> dict[str, Path]:
+    """Files of each kind. Prices are as an exchange gives them: in local time, newest first."""
     stamps = pd.date_range("2010", str(2010 + years), freq="15min", inclusive="left", tz=ZONE)
     noise = np.random.default_rng(0).normal(size=len(stamps))
     prices, weather = folder / f"prices{years}.csv", folder / f"weather{years}.csv"
@@ -32,7 +32,16 @@ def write(folder: Path, years: int) -> tuple[Path, Path]:
     sun = np.cos((utc.hour + utc.minute / 60 - 11.6).to_numpy() * np.pi / 12).clip(0)
     columns = {"time (UTC)": utc, "temp_air": 10 + 3 * noise, "ghi": 300 * sun}
     pd.DataFrame(columns).to_csv(weather, index=False, float_format="%.1f")
-    return prices, weather
+    files = {name: folder / f"{name}{years}" for name in ("json", "long", "changes")}
+    unix = (utc - pd.Timestamp(0)) // pd.Timedelta(milliseconds=1)
+    table.assign(time=unix, unit="EUR/MWh").to_json(files["json"], orient="records")
+    total = pd.DataFrame({"time": utc, "state": np.abs(noise).cumsum().round(3), "unit": "kWh"})
+    meters = pd.concat(total.assign(entity_id=name) for name in ("house", "pump"))
+    meters.to_csv(files["long"], index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+    waits = pd.to_timedelta(np.random.default_rng(1).exponential(900, len(utc)).cumsum(), "s")
+    changes = pd.DataFrame({"time": utc[0] + waits, "power [kW]": np.abs(noise).round(3)})
+    changes.to_csv(files["changes"], index=False, date_format="%Y-%m-%dT%H:%M:%S.%fZ")
+    return files | {"prices": prices, "weather": weather}
 
 
 def prices_by_pandas(path: Path) -> object:
@@ -48,9 +57,9 @@ def weather_and_sun(path: Path | None) -> object:
 
 
 def seconds(job: Callable[[], object]) -> float:
-    """The least CPU time of three runs."""
+    """The least CPU time of two runs."""
     marks = [time.process_time()]
-    for _ in range(3):
+    for _ in range(2):
         job()
         marks.append(time.process_time())
     return float(np.diff(marks).min())
@@ -65,16 +74,20 @@ def megabytes(job: Callable[[], object]) -> float:
 
 
 def main() -> None:
-    readers: dict[str, tuple[int, Callable[[Path], object]]] = {
-        "prices": (0, partial(load_series, key="price", timezone=ZONE)),
-        "prices by pandas": (0, prices_by_pandas),
-        "weather and sun": (1, weather_and_sun),
+    power = partial(load_series, key="load", to_unit="kW")
+    readers: dict[str, tuple[str, Callable[[Path], object]]] = {
+        "prices": ("prices", partial(load_series, key="price", timezone=ZONE)),
+        "prices by pandas": ("prices", prices_by_pandas),
+        "JSON records": ("json", partial(load_series, key="price", to_unit="EUR/kWh")),
+        "one of two meters": ("long", partial(power, column="pump")),
+        "log on change": ("changes", power),
+        "weather and sun": ("weather", weather_and_sun),
     }
     with tempfile.TemporaryDirectory() as folder:
         files = [write(Path(folder), years) for years in (1, 10)]
         print(f"{'':18}{'1 year':>18}{'10 years':>18}{'ratios':>16}")
         for name, (which, reader) in readers.items():
-            jobs = [partial(reader, pair[which]) for pair in files]
+            jobs = [partial(reader, paths[which]) for paths in files]
             (t1, m1), (t10, m10) = ((seconds(job), megabytes(job)) for job in jobs)
             print(
                 f"{name:18}{t1:8.2f} s{m1:5.0f} MB{t10:8.2f} s{m10:5.0f} MB"

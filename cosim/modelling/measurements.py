@@ -64,7 +64,10 @@ def _request(name: str, column: ColumnChoice, file: Table, table: IdentifyKeys) 
         # Per cent, or the time for which something ran in each row, is a share.
         index = selection.terms(file, column, f"columns.{name}")[0].index
         written = unit or file.bracketed(index) or "1"
-        is_share = written != "1" and units.conversion(written, "1") and (unit or "command" in name)
+        conversion = units.conversion(written, "1")
+        is_share = (
+            conversion and (conversion.amount or written == "%") and (unit or "command" in name)
+        )
         to_unit = "1" if is_share else None
     return Request(
         column,
