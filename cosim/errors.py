@@ -1,7 +1,11 @@
 """The two ways a command can fail."""
 
+import errno
+import os
 import traceback
 from pathlib import Path
+
+_NO_ROOM = [*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), "File size limit"]
 
 
 class InputError(ValueError):
@@ -14,6 +18,25 @@ class RunError(RuntimeError):
     def __init__(self, message: str, path: Path | None = None) -> None:
         super().__init__(message)
         self.path = path
+
+
+class WriteError(RunError):
+    """A disk took no more. Nothing else is worth trying until there is room."""
+
+    @classmethod
+    def of(cls, file: object, reason: str | None) -> "WriteError":
+        return cls(f"Cannot write {file}: {reason}. Make room, and run it again.")
+
+
+def lack_of_room(error: BaseException | None) -> WriteError | None:
+    """The full disk, quota or limit on a file's size that lies behind an error, if one does."""
+    while error and not isinstance(error, WriteError):
+        # By the text, as it may come from a compiler or a child process.
+        if reason := next((text for text in _NO_ROOM if text in str(error)), None):
+            file = getattr(error, "filename", None) or "a temporary or cached file"
+            return WriteError.of(file, reason)
+        error = error.__cause__ or error.__context__
+    return error
 
 
 def describe(error: BaseException) -> str:

@@ -1,12 +1,19 @@
-"""Text files as people save them: any usual encoding and any line ends."""
+"""Reading text in any usual encoding and with any line ends, and replacing a file safely."""
 
 import codecs
+import os
+import shutil
 import stat
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, WriteError, lack_of_room
 
 MAX_BYTES = 200_000_000
+# The names of drafts. One is left behind only by a process that was killed.
+DRAFTS = ".cosim-*.part"
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -23,6 +30,56 @@ _BINARY = {
     b"\x89HDF": "an HDF5 file",
     b"%PDF": "a PDF document",
 }
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whatever fails, the file has either its earlier content or all of this."""
+    with drafted(path, [content]) as draft:
+        move(draft, path)
+
+
+@contextmanager
+def drafted(path: Path, chunks: Iterable[bytes]) -> Iterator[Path]:
+    """A whole, hidden file beside `path`, which is deleted unless it is moved."""
+    draft = path.resolve().with_name(DRAFTS.replace("*", os.urandom(6).hex()))
+    try:
+        with writing(path):
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("xb") as file:
+                file.writelines(chunks)
+                file.flush()
+                os.fsync(file.fileno())
+            yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def move(draft: Path, path: Path) -> None:
+    """In one step. A link is followed, and a file that was there passes on its permissions."""
+    with suppress(OSError):
+        shutil.copymode(path, draft)
+    draft.replace(path.resolve())
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Errors name `path`: a lack of room as a failed run, and any other as a bad place."""
+    try:
+        yield
+    except OSError as error:
+        if lack_of_room(error):
+            raise WriteError.of(path, error.strerror) from None
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def inputs_of(keys: Any) -> set[Path]:
+    """The files that are named anywhere in a stored experiment, or in a list of settings."""
+    if isinstance(keys, Mapping):
+        keys = [value for name, value in keys.items() if name != "name"]
+    if isinstance(keys, list):
+        return {path for value in keys for path in inputs_of(value)}
+    return {Path(keys)} if isinstance(keys, str | Path) and os.path.isfile(keys) else set()
 
 
 def read_bytes(path: Path | str, max_bytes: int = MAX_BYTES) -> bytes:

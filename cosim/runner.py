@@ -10,7 +10,7 @@ from typing import Any
 from controllers.base import Context, Controller
 from cosim import kinds
 from cosim.errors import InputError
-from cosim.experiment import plugins
+from cosim.experiment import plugins, reuse
 from cosim.experiment.load import Source, load_experiment
 from cosim.experiment.unused import unused_notes
 from cosim.loop.loop import Progress, drive, setting_up
@@ -29,6 +29,7 @@ def run(
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike | None = None,
     controller: Factory | Controller | None = None,
+    fresh: bool = False,
 ) -> Result:
     """Run one closed loop.
 
@@ -39,6 +40,7 @@ def run(
         controller: In place of `controller.kind`: an object with a method `decide(observation)`;
             or a class or function that makes one of a `Context` and `controller.options`.
             `decide` returns a `Decision` or the commands by name: kW of heat on our houses.
+        fresh: Reuse no model or tuning of an earlier run.
 
     Raises:
         InputError: The experiment was refused before its first step.
@@ -55,13 +57,13 @@ def run(
     """
     path = None if out is None else Path(out)
     if controller is None:
-        return execute(load_experiment(experiment, settings), path)
+        return execute(load_experiment(experiment, settings), path, fresh=fresh)
     if "controller.kind" in (settings or {}):
         raise InputError("controller.kind and the argument `controller` are both given. Keep one.")
     named = controller if hasattr(controller, "__qualname__") else type(controller)
     kind = f"{named.__module__}:{named.__qualname__}"
     checked = load_experiment(experiment, {**(settings or {}), "controller.kind": kind})
-    return execute(checked, path, factory=_factory_of(controller, checked))
+    return execute(checked, path, factory=_factory_of(controller, checked), fresh=fresh)
 
 
 def _factory_of(controller: Any, experiment: Experiment) -> Factory:
@@ -88,8 +90,11 @@ def execute(
     path: Path | None,
     progress: Progress = lambda done, total: None,
     factory: Factory | None = None,
+    *,
+    fresh: bool = False,
 ) -> Result:
-    result = simulate(experiment, path, progress, factory).result()
+    with reuse.session(fresh).entered():
+        result = simulate(experiment, path, progress, factory).result()
     if fallbacks := result.solver["fallbacks"]:
         log.warning("%d solves failed and fell back; /control/status says why.", fallbacks)
     return result

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.api.frames import folder_or_scratch, frame_of
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError, lack_of_room
 from cosim.experiment.load import Source, home_of, load_experiment
 from cosim.formatting import plain
 from cosim.schema import Experiment
@@ -32,14 +33,22 @@ class FinishedStudy:
 def run_study(study: Study, experiment: Experiment, folder: Path, **options: Any) -> FinishedStudy:
     """Run a study's cases into a folder. `options` are those of `Sweep`."""
     with Sweep(experiment, folder, **options) as engine:
-        try:
-            findings = study(engine)
-        except KeyboardInterrupt as interrupt:
-            interrupt.add_note(f"Interrupted. {folder} keeps the finished cases; a rerun resumes.")
-            raise
-    findings.warnings[:0] = case_warnings(engine.cases)
+        findings = study(engine)
+    findings.warnings[:0] = case_warnings(engine.cases) + engine.warnings
     findings.notes += sorted(engine.notes)
     return FinishedStudy(findings, engine.computed, engine.reused)
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """Whatever stops a study says that its work is not lost."""
+    try:
+        yield
+    except (KeyboardInterrupt, RunError, InputError, OSError) as error:
+        stopped = isinstance(error, KeyboardInterrupt | RunError) or lack_of_room(error)
+        if stopped and (folder / "cases").is_dir():
+            error.add_note(f"{folder} keeps the finished cases; a rerun resumes.")
+        raise
 
 
 def _as_frame(
@@ -50,7 +59,7 @@ def _as_frame(
     **options: Any,
 ) -> pd.DataFrame:
     checked = load_experiment(experiment, settings)
-    with folder_or_scratch(out) as folder:
+    with folder_or_scratch(out) as folder, nullcontext() if out is None else resumable(folder):
         done = run_study(study, checked, folder, home=home_of(experiment), **options)
     more: dict[str, Any] = {"computed": done.computed, "reused": done.reused}
     if out is not None:
@@ -71,6 +80,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Run every combination of some keys' values, in parallel, as `cosim sweep` does.
 
@@ -83,6 +93,7 @@ def sweep(
         jobs: The number of cases at once. By default, one for each core.
         scheduler: The address of a Dask cluster to run on.
         timeout: How long a case may take over one control step, in seconds.
+        fresh: Reuse no case, model or tuning of an earlier run.
 
     Returns:
         A row for each case, with the varied keys, the KPIs and `status`. `attrs` hold the
@@ -99,7 +110,7 @@ def sweep(
         True
     """
     axes = _axes(vary)
-    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "fresh": fresh}
     return _as_frame(lambda engine: sweep_grid(engine, axes), experiment, settings, out, **options)
 
 
@@ -125,6 +136,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Set the controllers of [compare] side by side, as `cosim compare` does.
 
@@ -136,6 +148,7 @@ def compare(
         jobs: The number of cases at once. By default, one for each core.
         scheduler: The address of a Dask cluster to run on.
         timeout: How long a case may take over one control step, in seconds.
+        fresh: Reuse no case, model or tuning of an earlier run.
 
     Returns:
         A row for each controller and confidence, with its means over the houses: discomfort in
@@ -153,7 +166,7 @@ def compare(
     """
     from cosim.studies.compare import compare as study
 
-    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "fresh": fresh}
     return _as_frame(study, experiment, settings, out, **options)
 
 
@@ -165,6 +178,7 @@ def size(
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Find the heat pump to buy under each controller of [sizing], as `cosim size` does.
 
@@ -176,6 +190,7 @@ def size(
         jobs: The number of cases at once. By default, one for each core.
         scheduler: The address of a Dask cluster to run on.
         timeout: How long a case may take over one control step, in seconds.
+        fresh: Reuse no case, model or tuning of an earlier run.
 
     Returns:
         The table that the command prints, with sizes in kW and a year's electricity in kWh.
@@ -193,5 +208,5 @@ def size(
     """
     from cosim.studies.sizing import size as study
 
-    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+    options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "fresh": fresh}
     return _as_frame(study, experiment, settings, out, **options)

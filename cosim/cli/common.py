@@ -1,7 +1,6 @@
 """What all commands share: their options, their output and their exit status."""
 
 import ctypes
-import itertools
 import json
 import logging
 import math
@@ -12,14 +11,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, lack_of_room
+from cosim.files import replace_file, writing
 from cosim.formatting import cell, plain
 
 if TYPE_CHECKING:
@@ -36,8 +36,12 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override an experiment key. Repeatable."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Fresh = Annotated[
+    bool, typer.Option("--fresh", help="Reuse no case, model or tuning of an earlier run.")
+]
 # Without a terminal, progress is a line this often, in seconds.
 PROGRESS_INTERVAL = 5.0
+_until_answered = ExitStack()
 
 
 def out_option(text: str) -> Any:
@@ -61,15 +65,11 @@ def answering(as_json: bool) -> Iterator[Answer]:
         logging.getLogger(name).handlers = [logs]
         logging.getLogger(name).setLevel(logging.INFO)
     try:
-        with _stdout_to_stderr(), _terminate_as_interrupt():
+        with _stdout_to_stderr(), _terminate_as_interrupt(), _until_answered:
             yield answer
     except (InputError, RunError, OSError, KeyboardInterrupt) as error:
-        text = "\n".join(getattr(error, "__notes__", [])) or str(error) or "Interrupted."
-        if isinstance(error, OSError) and error.filename:
-            text = f"{error.filename}: {error.strerror}. Check the path, or choose another."
-        print(f"Error: {text}", file=sys.stderr)
-        answer = Answer({"error": text, "path": getattr(error, "path", None)})
-        answer.status = 2 if isinstance(error, InputError | OSError) else 1
+        answer = _failure(error)
+        _tell(f"Error: {answer.data['error']}")
     if as_json:
         paths = {key: v.absolute() for key, v in answer.data.items() if isinstance(v, Path)}
         print(json.dumps(plain(answer.data | paths)))
@@ -80,10 +80,28 @@ def answering(as_json: bool) -> Iterator[Answer]:
         raise typer.Exit(answer.status)
 
 
+def _failure(error: BaseException) -> Answer:
+    notes = getattr(error, "__notes__", [])
+    # Whatever a full disk was taken for on its way up, the input is not at fault.
+    if not isinstance(error, RunError | KeyboardInterrupt):
+        error = lack_of_room(error) or error
+    text = " ".join([str(error) or "Interrupted.", *notes])
+    if isinstance(error, OSError) and error.filename:
+        text = f"{error.filename}: {error.strerror}. Check the path, or choose another."
+    status = 2 if isinstance(error, InputError | OSError) else 1
+    return Answer({"error": text, "path": getattr(error, "path", None)}, status=status)
+
+
+def _tell(text: str) -> None:
+    """A terminal that has gone, or a log on a full disk, is no reason to stop."""
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
 class _Log(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        label = "Warning: " * (record.levelno >= logging.WARNING)
-        print(label + record.getMessage(), file=sys.stderr)
+        label = "Warning: " if record.levelno >= logging.WARNING else ""
+        _tell(label + record.getMessage())
 
 
 @contextmanager
@@ -104,15 +122,27 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM then keeps the work done, as Ctrl-C does."""
+    """A batch system's SIGTERM, or a closed terminal, then keeps the work done, as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # Under nohup, SIGHUP is ignored, and must stay so.
+    previous = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}
+
+    def interrupt(number: int, frame: object) -> None:
+        # A closing terminal sends a second one, which must not cut the saving short.
+        for each in previous:
+            signal.signal(each, lambda number, frame: None)
+        raise KeyboardInterrupt
+
+    for number in previous:
+        signal.signal(number, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 @contextmanager
@@ -124,9 +154,14 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
         columns = rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn()
         title = rich.TextColumn("{task.description}", markup=False)
-        with rich.Progress(title, *columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(label, total=None)
+        bar = rich.Progress(title, *columns, console=Console(stderr=True), transient=True)
+        task = bar.add_task(label, total=None)
+        bar.start()
+        try:
             yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            with suppress(OSError):  # the terminal has gone
+                bar.stop()
         return
     first, began, shown = 0, 0.0, -math.inf
 
@@ -138,8 +173,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
         if done == total or now - shown > PROGRESS_INTERVAL:
             left = (now - began) * (total - done) / max(done - first, 1)
             suffix = f", about {left:.0f} s left" if first < done < total else ""
-            with suppress(BrokenPipeError):
-                print(f"{label}: {done}/{total}{suffix}", file=sys.stderr, flush=True)
+            _tell(f"{label}: {done}/{total}{suffix}")
             shown = now
 
     yield line
@@ -158,11 +192,28 @@ def file_name(name: str) -> str:
 
 
 def output_file(out: Path | None, name: str, suffix: str) -> Path:
-    """`out` itself; or, in that folder or this one, a name that is still free."""
+    """`out` itself; or, in that folder or this one, a name that is free and kept from others."""
+    from cosim.results.outputs import numbered
+
     if out and not os.path.isdir(out):
         return out
-    stems = (file_name(name) + f"-{n}" * (n > 1) for n in itertools.count(1))
-    return next(p for s in stems if not (p := (out or Path()) / f"{s}{suffix}").exists())
+    wanted = (out or Path()) / f"{file_name(name)}{suffix}"
+    return next(path for path in numbered(wanted) if _reserve(path))
+
+
+def _reserve(path: Path) -> bool:
+    """A hidden file holds the name while the command works, as the output comes only at its end."""
+    marker = path.with_name(f".{path.name}.reserved")
+    with ExitStack() as held, writing(path):
+        try:
+            marker.touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        held.callback(marker.unlink, missing_ok=True)
+        if os.path.lexists(path):
+            return False
+        _until_answered.push(held.pop_all())
+    return True
 
 
 def table(rows: Sequence[Sequence[Any]]) -> list[str]:
@@ -183,9 +234,6 @@ def table(rows: Sequence[Sequence[Any]]) -> list[str]:
 
 def write_new(path: Path, text: str) -> None:
     """Write a file that the user will edit, and so never over one that exists."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} exists already. Give another name with --out.") from None
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Give another name with --out.")
+    replace_file(path, text.encode())

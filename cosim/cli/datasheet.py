@@ -65,11 +65,13 @@ def datasheet(
         from cosim.datasheets.sheet import Datasheet, Refused
         from cosim.datasheets.summary import summary
         from cosim.report.datasheet import figure
+        from cosim.results import outputs
 
         name, source = _chosen(settings or [])
         path = common.output_file(out, file.stem, ".png")
         if path.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"--out {path}: give a folder, or a name in .png, .pdf or .svg.")
+        outputs.require_replaceable(path, outputs.is_figure)
         found = read_models(file, source)
         if name is not None:
             found = [choose_model(file, found, name)]
@@ -77,8 +79,7 @@ def datasheet(
         refused = [model._asdict() for model in found if isinstance(model, Refused)]
         models = [summary(product_of(sheet)) for sheet in sheets]
         distinct = list(dict.fromkeys(sheets))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure([product_of(sheet) for sheet in distinct[:MOST_DRAWN]]).savefig(path)
+        outputs.write_figure(path, figure([product_of(sheet) for sheet in distinct[:MOST_DRAWN]]))
         answer.data = {"path": path, "models": models, "refused": refused}
         answer.lines = _lines(models)
         answer.lines += [f"{model['name']} cannot be used: {model['reason']}" for model in refused]

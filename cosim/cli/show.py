@@ -9,6 +9,7 @@ import typer
 from cosim.cli import common
 from cosim.cli.common import Json, out_option
 from cosim.errors import InputError
+from cosim.files import inputs_of
 
 Stored = Annotated[
     Path, typer.Argument(metavar="PATH", help="The HDF5 file of a run, or the folder of a study.")
@@ -20,13 +21,12 @@ def _is_study(path: Path) -> bool:
 
 
 def _target(path: Path, out: Path | None, study_name: str) -> Path:
-    """Beside the results, or at `out`, which must not be a result itself."""
+    """Beside the results, or at `out`, which must not be named like a result."""
     folder = path if path.is_dir() else path.parent
     name = study_name if _is_study(path) else path.stem + Path(study_name).suffix
     target = (out or folder) / name if out is None or out.is_dir() else out
     if target.suffix.lower() in (".h5", ".json", ".toml") or target.resolve() == path.resolve():
         raise InputError(f"--out {target} could replace a result. Give a name like {name}.")
-    target.parent.mkdir(parents=True, exist_ok=True)
     return target
 
 
@@ -53,10 +53,8 @@ def report(
             result = load(path)
             found, figures = run.run_findings(result), {"run": run.run_figure(result)}
         page = _target(path, out, "report.html")
-        answer.data = {
-            "path": page,
-            "figures": publish.write_report(found, figures, page.absolute()),
-        }
+        page, files = publish.write_report(found, figures, page, named=page == out)
+        answer.data = {"path": page, "figures": [file.absolute() for file in files]}
         answer.lines = [f"Wrote {page}"]
 
 
@@ -71,11 +69,14 @@ def export(
         from cosim.results.result import load
         from cosim.studies import findings
 
-        rows = (
-            tables.of_study(findings.load(path)) if _is_study(path) else tables.of_run(load(path))
-        )
+        if _is_study(path):
+            found = findings.load(path)
+            rows, inputs = tables.of_study(found), found.inputs()
+        else:
+            result = load(path)
+            rows, inputs = tables.of_run(result), inputs_of(result.experiment)
         target = _target(path, out, "cases.csv")
-        tables.write_csv(target, rows)
+        target = tables.write_csv(target, rows, named=target == out, inputs=inputs)
         answer.data, answer.lines = {"path": target}, [f"Wrote {target}"]
 
 

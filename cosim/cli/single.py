@@ -9,30 +9,36 @@ import typer
 
 from cosim import examples
 from cosim.cli import common
-from cosim.cli.common import ExperimentName, Json, Settings, out_option
+from cosim.cli.common import ExperimentName, Fresh, Json, Settings, out_option
 from cosim.errors import InputError
+from cosim.files import inputs_of
 
 
 def run(
     experiment: ExperimentName,
     settings: Settings = None,
     out: Annotated[Path | None, out_option("The HDF5 file. Default: NAME.h5, numbered.")] = None,
+    fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
     """Run one closed loop, and leave an HDF5 file and a figure."""
     with common.answering(as_json) as answer:
         checked = common.experiment_of(experiment, settings)
+        from cosim.results import outputs
         from cosim.runner import execute
 
         path = common.output_file(out, checked.name, ".h5")
+        inputs = inputs_of(checked.stored())
+        outputs.require_replaceable(path, outputs.is_run, inputs)
+        figure = path.with_name(f"{path.name.removesuffix('.h5')}.png")
+        figure = outputs.figure_name(figure, path, inputs)
         with common.progress(checked.name) as advance:
-            result = execute(checked, path, advance)
+            result = execute(checked, path, advance, fresh=fresh)
         from cosim.report.run import run_figure, run_findings
 
         for note in result.notes:
             logging.getLogger("cosim").info("Note: %s", note)
-        figure = path.with_name(f"{path.name.removesuffix('.h5')}.png")
-        run_figure(result).savefig(figure)
+        outputs.write_figure(figure, run_figure(result))
         answer.data = {"path": path, "figure": figure, "kpis": result.kpis, "solver": result.solver}
         answer.data |= {"facts": result.facts, "notes": result.notes}
         findings = run_findings(result)
@@ -102,19 +108,19 @@ def check(
             return
         from cosim.report import inputs
         from cosim.report.tables import write_csv
+        from cosim.results import outputs
 
         figure = out
         if out.suffix.lower() not in (".png", ".pdf", ".svg"):
             answer.data["path"] = path = common.output_file(out, checked.name, ".csv")
-            common.write_new(path, "")  # never over one of the files being checked
             names = {name: name for name in checking.COLUMNS | checking.ORIGIN_COLUMNS}
-            write_csv(path, _cells(rows, names))
-            figure = common.output_file(path.parent, path.stem, ".png")
+            write_csv(path, _cells(rows, names), named=True, inputs=inputs_of(checked.stored()))
+            figure = outputs.free_name(path.with_name(f"{path.stem}.png"), outputs.is_figure)
         elif not read:
             raise InputError("The experiment reads no series from a file, so none can be drawn.")
         if read:
-            common.write_new(figure, "")
-            inputs.figure(read, plant.site.clock).savefig(figure)
+            outputs.require_replaceable(figure, outputs.is_figure)
+            outputs.write_figure(figure, inputs.figure(read, plant.site.clock))
             answer.data["figure"] = figure
         written = (str(answer.data[key]) for key in ("path", "figure") if key in answer.data)
         answer.lines.append(f"Wrote {' and '.join(written)}")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cosim.cli import common
-from cosim.cli.common import ExperimentName, Json, Settings, out_option
+from cosim.cli.common import ExperimentName, Fresh, Json, Settings, out_option
 
 if TYPE_CHECKING:
     from cosim.studies.engine import Sweep
@@ -49,6 +49,7 @@ def study_command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = 600.0,
+    fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
     """Run the study that `choose` gives, and leave its findings and its report in a folder.
@@ -57,17 +58,18 @@ def study_command(
     """
     with common.answering(as_json) as answer:
         checked, study = common.experiment_of(experiment, settings, base), choose()
-        from cosim.api.studies import run_study
+        from cosim.api.studies import resumable, run_study
         from cosim.experiment.load import home_of
 
         name = common.file_name(checked.name)
         folder = out or Path(f"{name}-{'study' if name == label else label}")
-        options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
-        with common.progress("Cases") as advance:
-            done = run_study(
-                study, checked, folder, home=home_of(experiment), progress=advance, **options
-            )
-        present(done.findings, folder, answer)
+        options = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "fresh": fresh}
+        with resumable(folder):
+            with common.progress("Cases") as advance:
+                done = run_study(
+                    study, checked, folder, home=home_of(experiment), progress=advance, **options
+                )
+            present(done.findings, folder, answer)
         answer.data |= {"computed": done.computed, "reused": done.reused}
         answer.lines.insert(-1, f"{done.computed} cases computed, {done.reused} reused")
 

@@ -12,12 +12,13 @@ from cosim.schema import STUDY_TABLES, Experiment
 
 @cache
 def code_digest() -> str:
-    """Of all our sources that can change a trajectory, so that an upgrade is computed anew."""
+    """Of all our code and data that can change a result, so that an upgrade computes anew."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
     shown_only = root / "cosim" / "cli", root / "cosim" / "report"
     for package in ("controllers", "cosim", "emulators", "fmus"):
         for path in sorted((root / package).rglob("*"), key=Path.as_posix):
-            if path.suffix in (".py", ".mo", ".c", ".h") and path.parent not in shown_only:
+            ours = path.is_file() and "__pycache__" not in path.parts and path.name[0] != "."
+            if ours and path.parent not in shown_only:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from cosim import kinds
 from cosim.errors import InputError, describe
+from cosim.experiment import watch
 from cosim.schema.base import PlugInKeys
 
 BUILT_IN: dict[str, Mapping[str, kinds.ControllerKind | kinds.EmulatorKind]] = {
@@ -41,7 +42,19 @@ def target(section: str, kind: str) -> str:
 def imported(target: str, file: Path | None = None) -> Any:
     """What "module:name" names. `file` holds the module, if it is not installed."""
     name, _, attribute = target.partition(":")
-    return getattr(_import_file(file) if file else importlib.import_module(name), attribute)
+    if file:
+        return getattr(_import_file(file), attribute)
+    if name.partition(".")[0] in watch.OUR_PACKAGES:
+        return getattr(importlib.import_module(name), attribute)
+    with watch.importing(name):
+        return getattr(importlib.import_module(name), attribute)
+
+
+def module_name(section: str, table: PlugInKeys) -> str:
+    """The name under which the kind's module is imported."""
+    if table.file:
+        return _name_for(table.file, table.file.read_bytes())
+    return target(section, table.kind).partition(":")[0]
 
 
 def find(section: str, table: PlugInKeys) -> Callable[..., Any]:
@@ -68,10 +81,14 @@ def require_options(section: str, factory: Callable[..., Any], table: PlugInKeys
         ) from None
 
 
+def _name_for(path: Path, source: bytes) -> str:
+    return f"cosim_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+
+
 def _import_file(path: Path) -> ModuleType:
-    """Import under a name made from the content, so that no package of ours is in the way."""
+    """Under a name made from its place and content, so that no package of ours is in the way."""
     source = path.read_bytes()
-    name = f"cosim_plugin_{hashlib.sha256(source).hexdigest()[:16]}"
+    name = _name_for(path, source)
     if name not in sys.modules:
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))
@@ -79,7 +96,8 @@ def _import_file(path: Path) -> ModuleType:
         module.__file__ = str(path)
         sys.modules[name] = module
         try:
-            exec(compile(source, path, "exec"), module.__dict__)
+            with watch.importing(name, path):
+                exec(compile(source, path, "exec"), module.__dict__)
         except BaseException:
             del sys.modules[name]
             raise

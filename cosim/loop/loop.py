@@ -13,10 +13,12 @@ from threadpoolctl import threadpool_limits
 from controllers.base import Controller, Decision, Observation
 from controllers.mpc.problem import SolverUnavailable
 from cosim.clock import stamp_of
-from cosim.errors import InputError, RunError, describe
+from cosim.errors import InputError, RunError, WriteError, describe
+from cosim.files import inputs_of
 from cosim.loop.feed import Feed
 from cosim.loop.plant import Plant
-from cosim.loop.recorder import Recorder, require_replaceable
+from cosim.loop.recorder import Recorder
+from cosim.results import outputs
 from cosim.results.result import Result
 from emulators.base import Emulator, EmulatorError, WiringError
 from fmus import BuildError
@@ -53,7 +55,9 @@ class Loop:
 
     def __init__(self, plant: Plant, out: Path | None = None, *, perfect: bool = False) -> None:
         if out:
-            require_replaceable(out)
+            outputs.require_replaceable(
+                out, outputs.is_run, inputs_of(plant.site.experiment.stored())
+            )
         self._plant, self._clock, self._out = plant, plant.site.clock, out
         with setting_up():
             self._forecaster = plant.forecaster(perfect=perfect)
@@ -213,7 +217,8 @@ class Loop:
             raise error
         self._running = False
         message = f"The run stopped at {self._when()}: {_reason(error)}"
-        if path := self._recorder.finish(message):
+        kept = error.path if isinstance(error, WriteError) else None
+        if path := self._recorder.finish(message) or kept:
             message += f"\nWhat it simulated is in {path}, marked as partial."
         if isinstance(error, Exception):
             raise RunError(message, path) from error
@@ -242,6 +247,6 @@ def drive(
 
 
 def _reason(error: BaseException) -> str:
-    if isinstance(error, EmulatorError | CommandError):
+    if isinstance(error, EmulatorError | CommandError | WriteError):
         return str(error)
     return describe(error) if isinstance(error, Exception) else "it was interrupted."

@@ -1,34 +1,22 @@
 """Gathering a run's steps into blocks for the store, and scoring it at its end."""
 
 import io
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from controllers.base import Decision
-from cosim.errors import InputError
 from cosim.loop.feed import block_from
 from cosim.loop.plant import Plant
 from cosim.results import layout
 from cosim.results.kpis import solver_summary
 from cosim.results.result import read_arrays
+from cosim.results.staged import uninterrupted
 from cosim.results.store import Block, Column, Writer
 from cosim.results.tariff import with_capacity_charge
 from emulators.base import Emulator
-
-
-def require_replaceable(path: Path) -> None:
-    """Refuse a folder, or a file such as the experiment itself, named by a slip of the hand."""
-    if os.path.isfile(path):
-        ours = path.suffix in (".h5", ".hdf5") or not path.stat().st_size or h5py.is_hdf5(path)
-    else:
-        ours = not os.path.exists(path)
-    if not ours:
-        raise InputError(f"{path} exists and is no result to replace. Choose another --out.")
 
 
 class Recorder:
@@ -69,6 +57,7 @@ class Recorder:
         """One control step. `outputs` are those after each of its coupling steps, in one list."""
         if len(self._done) == self._block_length:
             self._flush()
+            self._writer.save()
         self._commands += commands
         self._outputs += outputs
         self._done.append((decision, forecast))
@@ -87,6 +76,7 @@ class Recorder:
                 self._writer.write(self._block())
             return self._writer.copy(self._scores() | {"message": "The run is not done yet."})
 
+    @uninterrupted()
     def finish(self, failure: str = "") -> Path | None:
         """Score the run and close its file. Return where that is, if it is on disk."""
         if not self._writer.file:
@@ -108,6 +98,7 @@ class Recorder:
         self._outputs, self._commands = outputs, list[float]()
         self._done: list[tuple[Decision, Mapping[str, np.ndarray]]] = []
 
+    @uninterrupted()
     def _flush(self) -> None:
         block, latest = self._block(), len(self._outputs) - len(self._emulator.outputs)
         self._begin(self._first + len(self._done), self._outputs[latest:])

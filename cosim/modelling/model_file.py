@@ -1,7 +1,6 @@
 """The file that holds a model. docs/identification.md describes it."""
 
 import json
-import os
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from controllers.models.continuous import ContinuousModel
 from cosim.errors import InputError
-from cosim.files import read_text
+from cosim.files import read_text, replace_file
 from cosim.formatting import plain
 
 FORMAT, FORMAT_VERSION = "building-cosim model", 2
@@ -35,7 +34,7 @@ class _Stored(BaseModel, extra="forbid", allow_inf_nan=False):
     root: _Matrix
 
 
-def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
+def content_of(model: ContinuousModel, about: dict[str, Any]) -> dict[str, Any]:
     """`about` says where the model came from. It is for the reader, and sets nothing."""
     fields = asdict(model)
     content = {
@@ -44,16 +43,14 @@ def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
         "about": about,
         "model": {name: fields[name] for name in _Stored.model_fields},
     }
-    text = json.dumps(plain(content), indent=1, ensure_ascii=False)
+    return plain(content)
+
+
+def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
+    text = json.dumps(content_of(model, about), indent=1, ensure_ascii=False)
     # A row of numbers to a line. A line break cannot be part of a JSON string.
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.urandom(6).hex()}.part")
-    try:
-        draft.write_text(text + "\n", "utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, f"{text}\n".encode())
 
 
 def is_model(path: Path) -> bool:
@@ -66,6 +63,11 @@ def load(path: Path) -> tuple[ContinuousModel, dict[str, Any]]:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is no model file, or is damaged: {error}. {_REMEDY}") from None
+    return from_content(content, path)
+
+
+def from_content(content: Any, path: Path | str) -> tuple[ContinuousModel, dict[str, Any]]:
+    """`path` names it in errors."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is no model file. {_REMEDY}")
     if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
@@ -106,7 +108,7 @@ def warnings_of(about: Any) -> list[str]:
     return [text for text in found if isinstance(text, str)] if isinstance(found, list) else []
 
 
-def _matrices(stored: _Stored, path: Path) -> dict[str, np.ndarray]:
+def _matrices(stored: _Stored, path: Path | str) -> dict[str, np.ndarray]:
     n, n_u, n_d = len(stored.states), len(stored.inputs), len(stored.disturbances)
     shapes = {"A": (n, n), "B": (n, n_u), "E": (n, n_d), "C": (len(stored.outputs), n)}
     shapes["noise"] = n, n

@@ -2,22 +2,20 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
 from controllers.models.continuous import ContinuousModel
 from controllers.models.state_space import CONSTANT, Model
 from cosim.errors import InputError
-from cosim.experiment.identity import identity
+from cosim.experiment.reuse import cached
 from cosim.inputs.series import HOUR
 from cosim.loop.plant import HasPhysics, Plant, Sampled, commands_heat
 from cosim.modelling import binding, model_file
 from cosim.schema import Experiment
-from fmus.cache import folder as fmu_cache
 
 log = logging.getLogger("cosim")
-DescribedFmu = tuple[ContinuousModel, dict[str, Any]]
+Described = tuple[ContinuousModel, dict[str, Any]]
 
 
 def controller_model(plant: Plant, *, perfect: bool = False) -> Model:
@@ -76,12 +74,12 @@ def _identified(plant: Plant) -> ContinuousModel:
 
     probe, notes = excite.excitation(plant)
 
-    def fit() -> DescribedFmu:
+    def fit() -> Described:
         log.info("Exciting the emulator for %g days to identify a model ...", probe.period.days)
         found = identify.of_emulator(probe)
         return found.model, identify.describe(found, probe.identify.method, excite.label(probe))
 
-    model, about = _cached(probe, fit)
+    model, about = _cached(probe, fit, notes)
     low, high = about["temp_air_range"]
     rooms = "room" if len(model.outputs) == 1 else "rooms"
     plant.site.notes += [
@@ -98,7 +96,7 @@ def _linearised(plant: Plant) -> ContinuousModel:
     probe, notes = excite.excitation(plant)
     table = plant.site.experiment.model.model_copy(update={"learn": False})
     probe = probe.model_copy(update={"model": table})
-    model, about = _cached(probe, lambda: reduced.reduced_model(probe))
+    model, about = _cached(probe, lambda: reduced.reduced_model(probe), notes)
     plant.site.notes += [*notes, *(f"model: {note}" for note in about["notes"])]
     if left := [
         d for d in excite.drivers_of(plant) if d not in (*model.disturbances, "temp_ground")
@@ -109,23 +107,7 @@ def _linearised(plant: Plant) -> ContinuousModel:
     return model
 
 
-def _cached(probe: Experiment, make: Callable[[], DescribedFmu]) -> DescribedFmu:
+def _cached(probe: Experiment, make: Callable[[], Described], notes: list[str]) -> Described:
     """Made once for all experiments that probe their emulator alike."""
-    from filelock import FileLock
-
-    entry = fmu_cache().parent / "models" / f"{identity(probe)}.json"
-    with ExitStack() as stack:
-        # The lock only saves work. If the cache cannot be written, saving says so.
-        with suppress(OSError):
-            entry.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(entry.with_suffix(".lock")))
-        with suppress(InputError, OSError):
-            return model_file.load(entry)
-        made = make()
-        try:
-            model_file.save(*made, entry)
-        except OSError as error:
-            log.warning("The model cannot be kept in %s: %s.", entry.parent, error.strerror)
-            return made
-        # Read back, so that the first run gets the very arrays that later ones do.
-        return model_file.load(entry)
+    content = cached("model", [probe], lambda: model_file.content_of(*make()), notes)
+    return model_file.from_content(content, "the emulator's model")

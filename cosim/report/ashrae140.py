@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from cosim.report import style, tables
+from cosim.results import outputs
 from cosim.studies.ashrae140 import EXAMPLES, QUANTITIES
 
 
@@ -29,6 +30,10 @@ def figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
     return drawing
 
 
-def write(rows: Sequence[Mapping[str, Any]], folder: Path) -> None:
-    tables.write_csv(folder / "table.csv", [list(rows[0]), *([*row.values()] for row in rows)])
-    figure(rows).savefig(folder / "comparison.png")
+def write(rows: Sequence[Mapping[str, Any]], folder: Path) -> Path:
+    """Return the table's file."""
+    table = tables.write_csv(
+        folder / "table.csv", [list(rows[0]), *([*row.values()] for row in rows)]
+    )
+    outputs.write_figure(outputs.figure_name(folder / "comparison.png", table), figure(rows))
+    return table

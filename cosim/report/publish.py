@@ -2,6 +2,7 @@
 
 import base64
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from cosim.report import (
     tables,
     validation,
 )
+from cosim.results import outputs
 from cosim.studies import findings as stored
 from cosim.studies.findings import Findings
 
@@ -48,15 +50,27 @@ def figures_of(findings: Findings) -> dict[str, Figure]:
     return FIGURES[findings.kind](findings)
 
 
-def write_report(findings: Findings, figures: dict[str, Figure], page: Path) -> list[Path]:
-    """Write the page with its figures inside it, and return the figures' own files."""
+def write_report(
+    findings: Findings, figures: dict[str, Figure], page: Path, *, named: bool = False
+) -> tuple[Path, list[Path]]:
+    """Write the page with its figures inside it. Return it, and the figures' own files.
+
+    `named` says that the user gave the page's name.
+    """
+    inputs = findings.inputs()
+    if named:
+        outputs.require_replaceable(page, _is_our_page, inputs)
+    page = outputs.free_name(page, _is_our_page, inputs)
     files, images = [], []
     for name, figure in figures.items():
-        png, pdf = (page.with_name(f"{page.stem}-{name}.{kind}") for kind in ("png", "pdf"))
-        figure.savefig(png)
-        figure.savefig(pdf, metadata={"CreationDate": None})
+        png, pdf = (
+            outputs.figure_name(page.with_name(f"{page.stem}-{name}.{kind}"), page, inputs)
+            for kind in ("png", "pdf")
+        )
+        image = base64.b64encode(outputs.write_figure(png, figure)).decode()
+        outputs.write_figure(pdf, figure)
         files += [png, pdf]
-        images.append((figure.get_suptitle() or name, base64.b64encode(png.read_bytes()).decode()))
+        images.append((figure.get_suptitle() or name, image))
     pages = jinja2.Environment(loader=jinja2.PackageLoader("cosim.report", ""), autoescape=True)
     pages.filters["cell"] = cell
     text = pages.get_template("page.html").render(
@@ -66,20 +80,29 @@ def write_report(findings: Findings, figures: dict[str, Figure], page: Path) -> 
         failed=[case for case in findings.cases if not case.complete],
         most=MOST_ROWS,
     )
-    page.write_text(text, "utf-8")
-    return files
+    return outputs.write_listed(page, [text.encode()], _has_our_footer, named=True), files
+
+
+def _is_our_page(path: Path) -> bool:
+    return outputs.is_unedited(path, _has_our_footer)
+
+
+def _has_our_footer(path: Path) -> bool:
+    return b"<footer>building-cosim " in path.read_bytes()
 
 
 def publish(findings: Findings, folder: Path) -> Path:
     """Store a study's findings, tables and report, and return the page."""
-    earlier = _files_of_earlier_study(folder)
+    earlier, inputs = _files_of_earlier_study(folder), findings.inputs()
     stored.save(findings, folder)
-    written = [folder / f"{name}.csv" for name in findings.tables]
-    for path, table in zip(written, findings.tables.values(), strict=True):
-        tables.write_csv(path, tables.of_table(table))
+    written = [
+        tables.write_csv(folder / f"{name}.csv", tables.of_table(table), inputs=inputs)
+        for name, table in findings.tables.items()
+    ]
     # Drawn from what was stored, so that `cosim report` gives the same page later.
-    findings, page = stored.load(folder), folder / "report.html"
-    written += write_report(findings, figures_of(findings), page)
+    findings = stored.load(folder)
+    page, figures = write_report(findings, figures_of(findings), folder / "report.html")
+    written += figures
     if stale := sorted(path.name for path in earlier.difference(written)):
         logging.getLogger("cosim").warning(
             "%s still holds files of an earlier study: %s. Delete them, or use one --out for each.",
@@ -90,8 +113,9 @@ def publish(findings: Findings, folder: Path) -> Path:
 
 
 def _files_of_earlier_study(folder: Path) -> set[Path]:
-    files = {*folder.glob("report-*.png"), *folder.glob("report-*.pdf")}
+    figures = [*folder.glob("report-*.png"), *folder.glob("report-*.pdf")]
+    listed = filter(outputs.is_listed, folder.glob("*.csv"))
+    names: Iterable[str] = ()
     with suppress(InputError):  # no study, or a damaged one
-        names = stored.load(folder).tables
-        files.update(path for path in folder.glob("*.csv") if path.stem in names)
-    return files
+        names = stored.load(folder, quietly=True).tables
+    return {*filter(outputs.is_figure, figures), *(path for path in listed if path.stem in names)}

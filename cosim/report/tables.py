@@ -1,13 +1,15 @@
 """CSV files."""
 
 import csv
+import io
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from cosim.formatting import cell, plain
+from cosim.results import outputs
 from cosim.results.result import Result
 from cosim.studies.findings import Findings, Table
 
@@ -23,9 +25,28 @@ def _field(value: Any) -> Any:
     return f"'{text}" if re.match(r"[\t\r]|\s*[=+@-]", text) else text
 
 
-def write_csv(path: Path, rows: Rows) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([_field(v) for v in row] for row in rows)
+def write_csv(
+    path: Path, rows: Rows, *, named: bool = False, inputs: Collection[Path] = ()
+) -> Path:
+    """Return where it was written. `named` says that the user gave the name."""
+    lines = _lines(rows)
+    header = next(lines)
+
+    def has_our_header(file: Path) -> bool:
+        with file.open("rb") as content:
+            return content.read(len(header)) == header
+
+    chunks = itertools.chain([header], lines)
+    return outputs.write_listed(path, chunks, has_our_header, named=named, inputs=inputs)
+
+
+def _lines(rows: Rows) -> Iterator[bytes]:
+    line = io.StringIO()
+    writer = csv.writer(line, lineterminator="\n")
+    for row in rows:
+        writer.writerow([_field(value) for value in row])
+        yield line.getvalue().encode()
+        line.truncate(line.seek(0))
 
 
 def of_table(table: Table) -> Rows:

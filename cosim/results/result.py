@@ -13,17 +13,28 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from cosim.digests import has_seal, is_intact
 from cosim.errors import InputError
-from cosim.results import layout
+from cosim.results import checksums, layout
 from cosim.results.store import FORMAT_VERSION
 
-_TABLES = ("experiment", "kpis", "solver", "facts", "layout", "notes", "versions", "fmu_sha256")
+_TABLES = (
+    "experiment",
+    "kpis",
+    "solver",
+    "facts",
+    "layout",
+    "notes",
+    "versions",
+    "fmu_sha256",
+    "origin",
+)
 
 
 @contextmanager
 def opened(source: Path | io.BytesIO) -> Iterator[h5py.File]:
-    if isinstance(source, Path) and not source.is_file():
-        raise InputError(f"{source} is not a file. Give the .h5 file that `cosim run` wrote.")
+    """A run's file, checked against its checksums if it has any."""
+    sealed = isinstance(source, Path) and _is_sealed(source)
     try:
         file = h5py.File(source, "r", locking=False)
     except OSError:
@@ -31,15 +42,44 @@ def opened(source: Path | io.BytesIO) -> Iterator[h5py.File]:
             f"{source} is not an HDF5 file, or is damaged. Give a file that `cosim run` wrote."
         ) from None
     with file:
-        version = file.attrs.get("format_version")
-        if version is None or "experiment" not in file.attrs:
-            raise InputError(f"{source} is no result of building-cosim. Give one of `cosim run`.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{source} has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade building-cosim."
-            )
-        yield file
+        try:
+            _require_our_format(file, source)
+            if not sealed and (part := checksums.first_changed(file)):
+                raise InputError(
+                    f"{source} is damaged: {part} is not as it was written. Run it again; or, if "
+                    f'you changed it, delete the attribute "{checksums.ATTRIBUTE}".'
+                )
+            yield file
+        except InputError:
+            raise
+        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is damaged: {error}. Run it again.") from None
+
+
+def _is_sealed(path: Path) -> bool:
+    """A broken seal is refused here, as HDF5 can hang or crash on a damaged file."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Give the .h5 file that `cosim run` wrote.")
+    try:
+        with path.open("rb") as file:
+            if not has_seal(file):
+                return False
+            if is_intact(file):
+                return True
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    raise InputError(f"{path} is damaged: it does not match its checksum. Run it again.")
+
+
+def _require_our_format(file: h5py.File, source: Path | io.BytesIO) -> None:
+    version = file.attrs.get("format_version")
+    if version is None or "experiment" not in file.attrs:
+        raise InputError(f"{source} is no result of building-cosim. Give one of `cosim run`.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade building-cosim."
+        )
 
 
 def read_attributes(file: h5py.File) -> dict[str, Any]:
@@ -92,19 +132,19 @@ class Result:
             self.signals = _frame(file)
             self.warmup = _frame(file.get("warmup"))
             self.units: dict[str, str] = {k: v.attrs["unit"] for k, v in file["signals"].items()}
-        self.kpis: dict[str, float] = attributes.get("kpis", {})
-        self.solver: dict[str, float] = attributes.get("solver", {})
-        self.experiment: dict[str, Any] = attributes["experiment"]
-        self.facts: dict[str, Any] = attributes["facts"]
-        self.layout = (
-            layout.restored(attributes["layout"])
-            if "layout" in attributes
-            else layout.of_release_1(self.units)
-        )
-        self.notes: list[str] = attributes["notes"]
-        self.versions: dict[str, str] = attributes["versions"]
-        self.status: str = attributes["status"]
-        self.message: str = attributes["message"]
+            self.kpis: dict[str, float] = attributes.get("kpis", {})
+            self.solver: dict[str, float] = attributes.get("solver", {})
+            self.experiment: dict[str, Any] = attributes["experiment"]
+            self.facts: dict[str, Any] = attributes["facts"]
+            self.layout = (
+                layout.restored(attributes["layout"])
+                if "layout" in attributes
+                else layout.of_release_1(self.units)
+            )
+            self.notes: list[str] = attributes["notes"]
+            self.versions: dict[str, str] = attributes["versions"]
+            self.status: str = attributes["status"]
+            self.message: str = attributes["message"]
 
     def _modified(self) -> int | None:
         source = self._source

@@ -17,7 +17,7 @@ import fmus
 from controllers.base import Layout
 from cosim.clock import Clock
 from cosim.dwellings.house import FMU_INPUTS
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError
 from cosim.inputs.boundary import Signal, gain_signals, weather_signals
 from cosim.inputs.forecast import Forecaster
 from cosim.inputs.series import HOUR, YEAR, constant
@@ -229,10 +229,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         actual = boundary(options.epw)
         options.out.mkdir(parents=True, exist_ok=True)
         rows = compare({case: summary(simulate(parameters(case), actual)) for case in CASES})
-        write(rows, options.out)
-    except (InputError, fmus.BuildError, OSError) as error:
+        table = write(rows, options.out)
+    except (InputError, RunError, fmus.BuildError, OSError) as error:
         parser.error(str(error))
-    print((options.out / "table.csv").read_text("utf-8"), end="")
+    print(table.read_text("utf-8"), end="")
     return int(any(row["accepted"] is False for row in rows))
 
 

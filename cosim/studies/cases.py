@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cosim.digests import has_seal
+from cosim.errors import InputError
 from cosim.results.result import opened, read_attributes
 
 
@@ -23,14 +25,24 @@ class Case:
         return self.status == "complete"
 
 
-def read_outcome(path: Path) -> tuple[dict[str, Any], list[str]] | None:
-    """The fields of a `Case` and the run's notes, if the file is a complete result."""
+@dataclass(frozen=True)
+class StoredCase:
+    kpis: dict[str, float]
+    fallbacks: int
+    notes: list[str]
+    origin: dict[str, str]
+
+
+def read_case(path: Path) -> StoredCase | None:
+    """If the file is a complete result, as it was written, and under the name that it was given."""
     try:
+        with path.open("rb") as content:
+            if not has_seal(content):
+                return None
         with opened(path) as file:
             found = read_attributes(file)
-        if found["status"] != "complete":
-            return None
-        fields = {"kpis": found["kpis"], "fallbacks": found["solver"]["fallbacks"]}
-        return fields | {"status": "complete"}, found["notes"]
-    except (OSError, KeyError, RuntimeError, ValueError):
+    except (OSError, InputError):
         return None
+    if found["status"] != "complete" or found.get("identity") != path.stem:
+        return None
+    return StoredCase(found["kpis"], found["solver"]["fallbacks"], found["notes"], found["origin"])

@@ -3,25 +3,34 @@
 import itertools
 import logging
 import math
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
-from cosim.errors import InputError
-from cosim.experiment import plugins
+from cosim.digests import file_stamp
+from cosim.errors import InputError, RunError
+from cosim.experiment import plugins, reuse
 from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment
+from cosim.experiment.watch import UNKNOWN, content_of
+from cosim.files import DRAFTS, writing
 from cosim.schema import Experiment
-from cosim.studies.cases import Case, read_outcome
-from cosim.studies.workers import ClusterWorkers, Failure, LocalWorkers, applied
+from cosim.studies import findings
+from cosim.studies.cases import Case, StoredCase, read_case
+from cosim.studies.cluster import ClusterWorkers
+from cosim.studies.workers import Failure, Job, LocalWorkers, applied, partial_of
 
 MAX_CASES = 100_000
 DEFAULT_TIMEOUT = 600.0
+# How often a case is started, if each time an input is touched and keeps its content.
+MOST_ATTEMPTS = 3
 log = logging.getLogger("cosim")
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -44,7 +53,8 @@ class Sweep:
     """Runs variations of one experiment into a folder, and reuses what that already holds.
 
     A study may call `run` many times. `timeout` is how long a case may go without finishing a
-    control step, in seconds, and `home` is where the experiment's plug-ins lie.
+    control step, in seconds, and `home` is where the experiment's plug-ins lie. With `fresh`,
+    nothing from an earlier command is reused.
     """
 
     def __init__(
@@ -56,6 +66,7 @@ class Sweep:
         jobs: int | None = None,
         scheduler: str | None = None,
         timeout: float = DEFAULT_TIMEOUT,
+        fresh: bool = False,
         progress: Callable[[int, int], None] = lambda done, total: None,
     ) -> None:
         if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
@@ -71,15 +82,26 @@ class Sweep:
         self._known: dict[str, Case] = {}
         self._refusals = 0
         self._first_refused: Case | None = None
-        self._lock = FileLock(folder / ".lock", timeout=0)
+        self._lock = FileLock(folder / "cases" / ".lock", timeout=0)
+        self._session = reuse.session(fresh)
+        self._entered = self._session.entered()
+        self._inputs: dict[Path, tuple[tuple[int, ...], str]] = {}
+        self._origin: reuse.Origin = {}
+        self._doubts: set[str] = set()
+        self._pin(experiment)
 
     def __enter__(self) -> Self:
+        self._entered.__enter__()
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: object) -> None:
         if self._workers:
             self._workers.close()
         self._lock.release(force=True)
+        self._entered.__exit__(None, None, None)
+        # A study reads its inputs too, and may have stumbled over one that changed.
+        if error is None or isinstance(error, InputError):
+            self.require_unchanged()
 
     @property
     def cases(self) -> list[Case]:
@@ -96,9 +118,7 @@ class Sweep:
         for name, settings in zip(names, variations, strict=True):
             if name not in self._known:
                 self._known[name] = Case(dict(settings))
-                if self._collect(name):
-                    self.reused += 1
-                else:
+                if not self.reuse(self._known[name], name):
                     missing.append(name)
         self._compute(missing)
         if self._known and self._refusals == len(self._known):
@@ -119,6 +139,7 @@ class Sweep:
             InputError: The function raised it.
             RunError: The function raised anything else, or its worker was lost.
         """
+        function = partial(_in_session, self._session, function)
         if self._scheduler or min(len(items), self.width) > 1:
             return self._started().map(function, items) if items else []
         with threadpool_limits(1):  # as in a worker, so that the rounding is the same
@@ -133,32 +154,89 @@ class Sweep:
         experiment = load_experiment(self.experiment, settings, self._home)
         for section in plugins.BUILT_IN:
             plugins.target(section, getattr(experiment, section).kind)
+        self._pin(experiment)
         return experiment
+
+    def _pin(self, experiment: Experiment) -> None:
+        for path in reuse.named_files(experiment):
+            if path not in self._inputs:
+                self._inputs[path] = file_stamp(path), content_of(str(path))
+            elif self._inputs[path][0] != file_stamp(path):
+                self.require_unchanged()
+
+    def require_unchanged(self, *, untouched: bool = False) -> None:
+        """Stop if an input's content has changed; with `untouched`, also if it may have."""
+        for path, (stamp, content) in self._inputs.items():
+            if content_of(str(path)) != content or (untouched and file_stamp(path) != stamp):
+                raise RunError(f"{path} changed while the study ran, so its cases would not agree.")
 
     def claim_folder(self) -> None:
         """Make the folder, and keep other sweeps out of it."""
+        if self._lock.is_locked:
+            return
+        findings.require_replaceable(self.folder)
         try:
-            (self.folder / "cases").mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another sweep is writing to {self.folder}. Wait for it, or choose another --out."
-            ) from None
+            with writing(self.folder):
+                (self.folder / "cases").mkdir(parents=True, exist_ok=True)
+                self._lock_folder()
         except OSError as error:
             raise InputError(
                 f"Cannot write to the folder {self.folder}: {error.strerror}. Choose another --out."
             ) from None
 
-    def _path(self, name: str) -> Path:
+    def _lock_folder(self) -> None:
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another sweep is writing to {self.folder}. Wait for it, or choose another --out."
+            ) from None
+        for draft in (self.folder / "cases").glob(DRAFTS):
+            draft.unlink()
+
+    def path(self, name: str) -> Path:
         return self.folder / "cases" / f"{name}.h5"
 
-    def _collect(self, name: str) -> bool:
-        outcome = read_outcome(self._path(name))
-        if outcome:
-            fields, notes = outcome
-            vars(self._known[name]).update(fields, file=f"cases/{name}.h5")
-            self.notes.update(notes)
-        return outcome is not None
+    def reuse(self, case: Case, name: str) -> bool:
+        """Fill the case from an earlier file of that name, if that can be shown to be current."""
+        if self._session.fresh or not self.path(name).exists():
+            return False
+        if not (stored := read_case(self.path(name))):
+            log.warning("%s is damaged, and is computed anew.", self.path(name))
+            return False
+        if stored.origin and (doubt := reuse.doubt(stored.origin, self._loaded(case))):
+            if doubt not in self._doubts:
+                log.info("Earlier cases are computed anew, as %s.", doubt)
+            self._doubts.add(doubt)
+            return False
+        self._fill(case, name, stored)
+        self.reused += 1
+        return True
+
+    def collect(self, case: Case, name: str) -> bool:
+        """Fill the case from the file that was just written, if that is complete."""
+        if stored := read_case(self.path(name)):
+            self._fill(case, name, stored)
+        return stored is not None
+
+    def _fill(self, case: Case, name: str, stored: StoredCase) -> None:
+        case.status, case.file = "complete", f"cases/{name}.h5"
+        case.kpis, case.fallbacks = stored.kpis, stored.fallbacks
+        self.notes.update(stored.notes)
+        reuse.merge(self._origin, stored.origin)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the files that plug-ins read, and that did not stay as they were."""
+        files = [e for e, seen in self._origin.items() if seen == UNKNOWN and e.startswith("file")]
+        return [
+            f"The {file} changed while the cases ran, so they may not agree. A rerun computes "
+            "them anew."
+            for file in files[:5]
+        ]
+
+    def _loaded(self, case: Case) -> Experiment:
+        return load_experiment(self.experiment, case.settings, self._home)
 
     def _started(self) -> LocalWorkers | ClusterWorkers:
         if not self._workers:
@@ -173,18 +251,26 @@ class Sweep:
         if not names:
             return
         workers = self._started()
-        waiting, total = iter(names), self.computed + len(names)
+        waiting, total = deque(names), self.computed + len(names)
         running: dict[Future, str] = {}
+        attempts: Counter[str] = Counter()
         self.progress(self.computed, total)
         while self.computed < total:
-            for name in itertools.islice(waiting, max(0, 2 * workers.width - len(running))):
-                self._path(name).with_suffix(".partial.h5").unlink(missing_ok=True)
-                experiment = load_experiment(
-                    self.experiment, self._known[name].settings, self._home
-                )
-                running[workers.submit(experiment, self._path(name))] = name
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                self._record(running.pop(future), future.result())
+            for _ in range(min(len(waiting), 2 * workers.width - len(running))):
+                name = waiting.popleft()
+                partial_of(self.path(name)).unlink(missing_ok=True)
+                job = Job(self._loaded(self._known[name]), self._session)
+                running[workers.submit(job, self.path(name))] = name
+            for future in workers.finished(running):
+                name, failure = running.pop(future), future.result()
+                if failure and failure.disturbed:
+                    self.require_unchanged()
+                    attempts[name] += 1
+                    if attempts[name] == MOST_ATTEMPTS:
+                        raise RunError(f"The study stopped, as {failure.reason}.")
+                    waiting.appendleft(name)
+                    continue
+                self._record(name, failure)
                 self.computed += 1
                 # If all are refused, the error says why, once.
                 if self._first_refused and self._refusals < self.computed + self.reused:
@@ -193,19 +279,21 @@ class Sweep:
                 self.progress(self.computed, total)
 
     def _record(self, name: str, failure: Failure | None) -> None:
-        if not failure and self._collect(name):
+        if not failure and self.collect(self._known[name], name):
             return
         failure = failure or Failure("Its result file cannot be read.")
-        case, partial = self._known[name], f"cases/{name}.partial.h5"
-        case.reason, case.file = (
-            failure.reason,
-            partial if (self.folder / partial).exists() else None,
-        )
+        case, kept = self._known[name], partial_of(self.path(name))
+        case.reason, case.file = failure.reason, f"cases/{kept.name}" if kept.exists() else None
         self._refusals += failure.refused
         if not failure.refused:
             _warn(case)
         elif self._refusals == 1:
             self._first_refused = case
+
+
+def _in_session(session: reuse.Session, function: Callable[[Item], Outcome], item: Item) -> Outcome:
+    with session.entered():
+        return function(item)
 
 
 def _warn(case: Case) -> None:

@@ -1,6 +1,8 @@
 """What a study found, and its file study.json, from which reports and CSV files are made."""
 
 import json
+import logging
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -8,14 +10,17 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from cosim.digests import file_digest
 from cosim.errors import InputError
-from cosim.files import read_text
+from cosim.files import drafted, inputs_of, move, read_text
 from cosim.formatting import plain
+from cosim.results import outputs
 from cosim.results.store import package_versions
 from cosim.studies.cases import Case
 
 FORMAT_VERSION = 1
 FILE_NAME = "study.json"
+_OUR_START = re.compile(rb'{\s*"format_version": \d+,\s*"kind"')
 
 
 @dataclass
@@ -48,6 +53,10 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=package_versions)
 
+    def inputs(self) -> set[Path]:
+        """The files that the experiment and the cases name."""
+        return inputs_of([self.experiment, *(case.settings for case in self.cases)])
+
 
 def case_warnings(cases: Sequence[Case]) -> list[str]:
     warnings = []
@@ -66,16 +75,27 @@ def damaged(path: Path) -> InputError:
     return InputError(f"{file} is damaged, or not a study's. Run the study again.")
 
 
+def require_replaceable(folder: Path) -> None:
+    """Refuse a folder whose study.json is not ours. One that is ours may be damaged."""
+
+    def is_ours(file: Path) -> bool:
+        with file.open("rb") as content:
+            return outputs.is_listed(file) or bool(_OUR_START.match(content.read(100)))
+
+    outputs.require_replaceable(folder / FILE_NAME, is_ours)
+
+
 def save(findings: Findings, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / f"{FILE_NAME}.partial"
+    require_replaceable(folder)
     content = {"format_version": FORMAT_VERSION, **plain(asdict(findings))}
-    draft.write_text(json.dumps(content, indent=1, ensure_ascii=False), "utf-8")
-    draft.replace(folder / FILE_NAME)
+    file, text = folder / FILE_NAME, json.dumps(content, indent=1, ensure_ascii=False)
+    with drafted(file, [text.encode()]) as draft:
+        outputs.enter(file, file_digest(draft))
+        move(draft, file)
 
 
-def load(path: Path) -> Findings:
-    """From a study's folder, or its study.json."""
+def load(path: Path, *, quietly: bool = False) -> Findings:
+    """From a study's folder, or its study.json. Unless `quietly`, an edit of it gets a warning."""
     file = path / FILE_NAME if path.is_dir() else path
     if not file.exists():
         raise InputError(f"{path} holds no {FILE_NAME}. Run the study to its end; it resumes.")
@@ -95,6 +115,11 @@ def load(path: Path) -> Findings:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise damaged(file) from None
+    if not (quietly or outputs.is_unedited(file, looks_ours=lambda file: True)):
+        logging.getLogger("cosim").warning(
+            "%s has changed since it was written. If you did not edit it, run the study again.",
+            file,
+        )
     return findings
 
 

@@ -23,11 +23,12 @@ from cosim.experiment.load import load_experiment, map_files
 from cosim.inputs.series import HOUR
 from cosim.results.store import Block, Column, Writer
 from cosim.schema import Experiment
-from cosim.studies.cases import Case, read_outcome
+from cosim.studies.cases import Case
 from cosim.studies.demand_response.fleet import Member, building_of, plant_for
 from cosim.studies.demand_response.replay import Outcome, Truth, replay, share_covered, truth_of
 from cosim.studies.demand_response.system import TABLE, Day
 from cosim.studies.engine import Sweep
+from cosim.studies.workers import partial_of
 
 # So many markets negotiate at once that each worker has about this many problems in a round.
 PROBLEMS_PER_WORKER = 4
@@ -68,10 +69,8 @@ def clear_markets(
             "controller.feedback": variant.feedback,
         }
         own = load_experiment(experiment, settings | {"period.days": 1, f"{TABLE}.days": 1})
-        case = cases[variant, day] = Case(settings, file=f"cases/{_identity(own)}.h5")
-        if _collect(engine, case):
-            engine.reused += 1
-        else:
+        case = cases[variant, day] = Case(settings)
+        if not engine.reuse(case, _identity(own)):
             missing.append((case, own, markets[day]))
 
     waiting = _opened(missing, members)
@@ -112,14 +111,6 @@ def _identity(experiment: Experiment) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def _collect(engine: Sweep, case: Case) -> bool:
-    outcome = read_outcome(engine.folder / str(case.file))
-    if outcome:
-        vars(case).update(outcome[0])
-        engine.notes.update(outcome[1])
-    return outcome is not None
-
-
 def _opened(
     missing: Sequence[tuple[Case, Experiment, Market]], members: Sequence[Member]
 ) -> Iterator[_Open]:
@@ -157,7 +148,11 @@ def _finish(engine: Sweep, market: _Open) -> None:
             f"ADMM did not converge in {rounds} rounds: its residuals are {primal:.1e} and "
             f"{dual:.1e}, and the tolerance is {negotiation.tolerance:g}."
         )
+    name = _identity(market.experiment)
+    engine.require_unchanged(untouched=True)
     attributes = {
+        "identity": name,
+        "origin": {},
         "experiment": market.experiment.stored(),
         "seed": market.experiment.seed,
         "facts": {"dwellings": [building.count for building in negotiation.buildings]},
@@ -165,12 +160,11 @@ def _finish(engine: Sweep, market: _Open) -> None:
         "kpis": kpis,
         "solver": {"fallbacks": negotiation.fallbacks},
     }
-    path = engine.folder / str(case.file)
-    path.with_suffix(".partial.h5").unlink(missing_ok=True)
-    writer = Writer(path, attributes, plans=True)
+    partial_of(engine.path(name)).unlink(missing_ok=True)
+    writer = Writer(engine.path(name), attributes, plans=True)
     writer.write(_block(negotiation, dispatch, market.experiment.clock.start))
     kept = writer.close(case.reason)
-    if not _collect(engine, case):
+    if case.reason or not engine.collect(case, name):
         case.file = f"cases/{kept.name}" if kept else None
         engine.notes.update(market.notes)
 

@@ -32,7 +32,7 @@ def test_a_run_keeps_its_layout_as_strict_json_and_draws_each_zone(two_zones):
 def test_a_run_of_release_1_gets_the_zones_and_commands_that_its_signals_show(two_zones):
     layout, path = two_zones
     with h5py.File(path, "r+") as file:
-        del file.attrs["layout"]
+        del file.attrs["layout"], file.attrs["checksums"]
     found = cosim.load(path).layout
     assert found.zones == layout.zones
     assert [(c.name, c.delivered, c.heats) for c in found.commands] == [

@@ -13,7 +13,7 @@ import pytest
 
 import cosim
 from cosim.errors import InputError, RunError
-from cosim.experiment.load import load_experiment
+from cosim.experiment.load import load_experiment, map_files
 from cosim.studies import workers
 from cosim.studies.engine import Sweep
 from cosim.studies.grid import parse_axes
@@ -224,7 +224,7 @@ def test_a_cluster_needs_none_of_the_clients_files(
     shutil.copy(plug_in("Trouble")["file"], tmp_path)
     experiment = small(*weather_csv(0), 'controller.kind = "plug_ins:Trouble"')
     serial = cosim.run(experiment)
-    send = workers.map_files
+    send = map_files
 
     def send_elsewhere(experiment, change):
         """Rename the inputs as they are sent, so that the paths a worker is told do not exist."""
@@ -233,7 +233,7 @@ def test_a_cluster_needs_none_of_the_clients_files(
         shutil.rmtree(tmp_path / "sent")
         return moved
 
-    monkeypatch.setattr(workers, "map_files", send_elsewhere)
+    monkeypatch.setattr("cosim.studies.cluster.map_files", send_elsewhere)
     vary = 'controller.options.what="","exit"'
     answer = cli(
         "sweep", experiment, "--vary", vary, "--scheduler", cluster, "--out", "out", "--json"
