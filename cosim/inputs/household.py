@@ -30,7 +30,9 @@ _APPLIANCE_SHARE_AS_HEAT = 1 / 3
 def internal_gains(seed: int, occupants: int) -> Series:
     """A periodic year of gains in kW, at 15 minutes."""
     awake, asleep, appliances = _activity(seed, occupants)
-    gains = _BASE + _AWAKE * awake + _ASLEEP * asleep + _LIGHTS_AND_SCREENS * (awake > 0)
+    gains = (
+        _BASE + _AWAKE * awake + _ASLEEP * asleep + np.where(awake > 0, _LIGHTS_AND_SCREENS, 0.0)
+    )
     return Series(0, HOUR / SLOTS_PER_HOUR, gains + appliances, periodic=True)
 
 
@@ -38,7 +40,11 @@ def internal_gains(seed: int, occupants: int) -> Series:
 def electric_load(seed: int, occupants: int) -> Series:
     """The same household's electricity in kW, without heating."""
     awake, _, appliances = _activity(seed, occupants)
-    load = _BASE + _LIGHTS_AND_SCREENS * (awake > 0) + appliances / _APPLIANCE_SHARE_AS_HEAT
+    load = (
+        _BASE
+        + np.where(awake > 0, _LIGHTS_AND_SCREENS, 0.0)
+        + appliances / _APPLIANCE_SHARE_AS_HEAT
+    )
     return Series(0, HOUR / SLOTS_PER_HOUR, load, periodic=True)
 
 

@@ -97,7 +97,8 @@ def _duration(hours: float | None) -> str:
     if hours is None:
         return "(no plan)"
     whole, minutes = divmod(round(60 * hours), 60)
-    return " ".join([f"{whole} h"] * (whole > 0) + [f"{minutes} min"] * (minutes > 0)) or "0 min"
+    parts = [f"{count} {unit}" for count, unit in ((whole, "h"), (minutes, "min")) if count > 0]
+    return " ".join(parts) or "0 min"
 
 
 def _coldest_day(runs: dict[str, pd.DataFrame], first_cut: float) -> Table:
