@@ -187,6 +187,7 @@ EMULATORS = {
             "forecast",
             "heat_pump",
             "hot_water",
+            "known",
             "model",
             *_FOREIGN_KEYS,
         ),

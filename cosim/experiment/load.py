@@ -102,6 +102,9 @@ def map_files(value: Any, change: Callable[[str, Path], Path], key: str = "") ->
         return value.model_copy(update={k: map_files(v, change, f"{key}.{k}") for k, v in given})
     if isinstance(value, list):
         return [map_files(item, change, f"{key}.{i}") for i, item in enumerate(value)]
+    if isinstance(value, dict):  # of tables by the user's names; a plug-in's options are its own
+        tables = {k: v for k, v in value.items() if isinstance(v, BaseModel)}
+        return value | {k: map_files(table, change, f"{key}.{k}") for k, table in tables.items()}
     return value
 
 

@@ -35,7 +35,7 @@ def read_series(
     def read() -> tuple[Series, tuple[str, ...]]:
         options = table.model_dump(exclude={"file", "offset"})
         series, notes = load_series(
-            table.file, key=key, to_unit=table.wanted, utc_offset=utc_offset, **options
+            table.file, key=key, to_unit=table.wanted or None, utc_offset=utc_offset, **options
         )
         values = series.values * table.scale + table.offset
         if (outside := (values < table.low) | (values > table.high)).any():

@@ -93,6 +93,8 @@ class Loop:
             self._stop(error)
 
     def _wire(self, emulator: Emulator) -> None:
+        for name in self._plant.site.experiment.known.keys() & emulator.outputs:
+            raise InputError(f"known.{name}: the emulator gives that signal. Choose another name.")
         actual = self._plant.actual
         defaults = {command.name: command.default for command in self._plant.layout.commands}
         self._commands = [

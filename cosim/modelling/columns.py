@@ -72,8 +72,10 @@ def _zones(names: Sequence[str], word: str | None) -> dict[str, list[str]]:
     ends = [zone[1] for name in names if (zone := re.fullmatch(_ZONE, name))]
     if "temp_air" in names or not ends:
         ends = [""]
-    words = {start + end: start for start in ("heat", "command") for end in ("", *ends)}
-    word = word or next((words[name] for name in names if name in words), "heat")
+    # Inputs of single zones say more than one for all.
+    own = {start + end: start for start in ("heat", "command") for end in ends}
+    offered = [own[name] for name in names if name in own]
+    word = word or [*offered, *(name for name in names if name in ("heat", "command")), "heat"][0]
     if any(word + end in names for end in ends):
         return {f"temp_air{end}": [word + end] if word + end in names else [] for end in ends}
     return {f"temp_air{end}": [word] for end in ends}

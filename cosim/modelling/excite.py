@@ -106,7 +106,9 @@ def excite(
 
 
 def drivers_of(plant: Plant) -> tuple[str, ...]:
-    return plant.layout.drivers
+    """What acts on the plant, and the signals of [known] whether they are wired to it or not."""
+    known = (name for name in plant.site.experiment.known if name in plant.actual)
+    return tuple(dict.fromkeys([*plant.layout.drivers, *known]))
 
 
 def _excited(plant: Plant) -> Result:

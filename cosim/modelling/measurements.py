@@ -39,12 +39,14 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
     source = InputFile(str(path), "identify", **options)
     file = open_table(path, source)
     columns, zones, notes = choose(file, table)
-    wanted = {name: _unit(name, table) for name in columns}
     requests = [_request(name, column, file, table) for name, column in columns.items()]
+    wanted = {name: request.to_unit for name, request in zip(columns, requests, strict=True)}
     read = on_one_axis(read_columns(file, requests, TimeAxis(unbroken=True)), source)
     values = {name: column.series.values for name, column in zip(columns, read, strict=True)}
     for name in columns:
-        if name not in table.units:
+        # A command has a unit of heat or temperature only if its heading says so.
+        stated = name.startswith("command") and wanted[name] not in (None, "1")
+        if name not in table.units and not stated:
             _require_likely(name, values[name], source)
     seconds = read[0].series.step
     step = 60 * table.step_minutes if table.step_minutes else default_step(seconds)
@@ -59,16 +61,13 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
 
 
 def _request(name: str, column: ColumnChoice, file: Table, table: IdentifyKeys) -> Request:
-    unit, to_unit = table.units.get(name), _unit(name, table)
-    if to_unit is None:
-        # Per cent, or the time for which something ran in each row, is a share.
+    unit, kind = table.units.get(name), name.partition("_")[0]
+    to_unit: str | None
+    if kind in _KINDS and kind != "command":
+        to_unit = _KINDS[kind][0]
+    else:
         index = selection.terms(file, column, f"columns.{name}")[0].index
-        written = unit or file.bracketed(index) or "1"
-        conversion = units.conversion(written, "1")
-        is_share = (
-            conversion and (conversion.amount or written == "%") and (unit or "command" in name)
-        )
-        to_unit = "1" if is_share else None
+        to_unit = _target(name, unit, unit or file.bracketed(index) or "1")
     return Request(
         column,
         to_unit,
@@ -79,12 +78,15 @@ def _request(name: str, column: ColumnChoice, file: Table, table: IdentifyKeys) 
     )
 
 
-def _unit(name: str, table: IdentifyKeys) -> str | None:
-    """The one to convert to. A command that is no temperature stays as it is, like any other."""
-    kind = name.partition("_")[0]
-    if kind in _KINDS and kind != "command":
-        return _KINDS[kind][0]
-    return "degC" if table.units.get(name) in ("degC", "°C", "degF", "°F", "K") else None
+def _target(name: str, given: str | None, written: str) -> str | None:
+    """The unit to convert a command or a further driver to, if any."""
+    command = name.startswith("command")
+    # Per cent, or the time for which something ran in each row, is a share.
+    share = units.conversion(written, "1")
+    if share and (share.amount or written == "%") and (given or command):
+        return "1"
+    fitting = (unit for unit in ("degC", "kW") if command and units.conversion(written, unit))
+    return next(fitting, None)
 
 
 def _require_likely(name: str, values: np.ndarray, source: InputFile) -> None:

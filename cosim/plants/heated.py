@@ -14,6 +14,7 @@ from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast import Derived, Forecaster
 from cosim.inputs.forecast_errors import ErrorSource, ProfileErrors
 from cosim.inputs.household import internal_gains
+from cosim.inputs.known import known_signals
 from cosim.inputs.series import Series, constant
 from cosim.inputs.site import Site
 
@@ -22,7 +23,7 @@ STANDARD_UNITS = {"temp_air": "degC", "heat": "kW", "power_electric": "kW"}
 
 
 def surroundings(site: Site, comfort_min: Series | None = None) -> dict[str, Signal]:
-    """Weather, gains, comfort bounds and prices. `comfort_min` replaces `comfort.min`."""
+    """Weather, gains, bounds, prices and [known]. `comfort_min` replaces `comfort.min`."""
     experiment = site.experiment
     low = comfort_min or site.series("comfort.min", experiment.comfort.min)
     high = site.series("comfort.max", experiment.comfort.max)
@@ -32,7 +33,7 @@ def surroundings(site: Site, comfort_min: Series | None = None) -> dict[str, Sig
         gains = internal_gains(experiment.seed, experiment.household.occupants)
     else:
         gains = site.series("household.gains", experiment.household.gains)
-    return {
+    ours = {
         **boundary.weather_signals(*site.weather),
         **boundary.gain_signals(gains, RADIANT_SHARE),
         "temp_ground": Signal(constant(GROUND_TEMPERATURE), "degC", measured=True),
@@ -40,6 +41,7 @@ def surroundings(site: Site, comfort_min: Series | None = None) -> dict[str, Sig
         "comfort_max": Signal(high, "degC", stored=True, measured=True),
         "price": Signal(price, "EUR/kWh", stored=True, measured=True),
     }
+    return ours | known_signals(site, ours)
 
 
 def error_sources(site: Site, actual: Mapping[str, Signal], *, perfect: bool) -> list[ErrorSource]:

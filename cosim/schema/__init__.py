@@ -19,6 +19,7 @@ from cosim.schema.inputs import (
     PvKeys,
     WeatherKeys,
 )
+from cosim.schema.known import Known
 from cosim.schema.load_shifting import LoadShiftingKeys
 from cosim.schema.model import IdentifyKeys, ModelKeys, ValidationKeys
 from cosim.schema.outage import GridKeys, OutageKeys, SolarHomeKeys
@@ -72,6 +73,7 @@ class Experiment(Keys):
     price: PriceKeys = PriceKeys()
     heat_pump: HeatPumpKeys = HeatPumpKeys()
     pv: PvKeys = PvKeys()
+    known: Known = {}
     hot_water: HotWaterKeys = HotWaterKeys()
     two_zone: TwoZoneKeys = TwoZoneKeys()
     grid: GridKeys = GridKeys()
