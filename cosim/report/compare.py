@@ -23,6 +23,7 @@ def figures(findings: Findings) -> dict[str, Figure]:
     colours = style.colours(row["controller"] for row in table.rows)
     views = {
         "absolute": (energy, "discomfort_kh", "Comfort against energy"),
+        "bill": ("cost", "discomfort_kh", "Comfort against the bill"),
         "relative": (
             "extra_energy_pct",
             "discomfort_pct",
@@ -39,6 +40,11 @@ def figures(findings: Findings) -> dict[str, Figure]:
         for axis, (label, points) in zip(axes, groups.items(), strict=False):
             _curves(axis, points, x, y, colours)
             axis.set_title(label, fontsize=10)
+            if name == "bill":
+                # Bills are compared within half a K·h, while a poor controller may leave hundreds.
+                axis.set_yscale("symlog", linthresh=1)
+                axis.yaxis.set_major_formatter("{x:g}")
+                axis.set_ylim(-0.05, 1.5 * max(axis.get_ylim()[1], 1))
         for index, axis in enumerate(axes):
             axis.set_visible(index < len(groups))
             axis.set_xlabel(table.columns[x] if index >= len(groups) - columns else "")

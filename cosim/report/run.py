@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controllers.base import Layout
+from controllers.electricity.peak import month_around
 from cosim.clock import stamp_of
 from cosim.formatting import flatten
 from cosim.inputs.series import DAY, runs
@@ -18,15 +19,20 @@ from cosim.studies.findings import Findings, Table
 
 # A longer run is drawn as means over several steps.
 MOST_POINTS = 6000
+# The days between two dates on the axis, for runs too short to go by months.
+_TICK_DAYS = (1 / 96, 1 / 24, 1 / 8, 1 / 4, 1 / 2, 1, 2, 7, 14)
 _COLOURS = (style.RED, style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)
 # For each panel's label, the legend and the colour of each signal
 Panels = dict[str, dict[str, tuple[str, str]]]
 _PANELS: Panels = {
+    "Water [°C]": {"temp_supply": ("flow", style.RED), "temp_return": ("return", style.BLUE)},
     "Power [kW]": {
         "heat": ("heat", style.RED),
         "power_electric": ("electricity", style.GREEN),
+        "power_backup": ("of that, backup heater", "black"),
         "gains": ("internal gains", style.PURPLE),
     },
+    "Price [per kWh]": {"price": ("electricity", style.GREY)},
     "Outdoors [°C]": {"temp_outdoor": ("air", style.SKY)},
     "Sun [kW/m²]": {"irradiance_south": ("on a south wall", style.ORANGE)},
     "Demand [kW]": {
@@ -67,13 +73,14 @@ def run_figure(result: Result) -> Figure:
     signals = result.signals if len(result.signals) else result.warmup
     group = np.arange(len(signals)) // max(1, -(-len(signals) // MOST_POINTS))
     signals = signals.reset_index().groupby(group).mean()
-    start = signals["time"].min() if len(signals) else 0.0
-    days = (signals["time"] - start) / DAY
+    days = signals["time"] / DAY
+    if "power_backup" in signals and signals["power_backup"].max() < 0.01:
+        del signals["power_backup"]
     panels = _panels_of(result.layout) | _PANELS
     shown = {label: lines for label, lines in panels.items() if lines.keys() & set(signals)}
     instants = {"energy", *(zone.temp for zone in result.layout.zones)}
     figure, axes = style.panels(
-        max(len(shown), 1), 1, (10, max(7.5, 1.5 * len(shown))), sharex=True
+        max(len(shown), 1), 1, (10, max(7.5, 1.35 * len(shown))), sharex=True
     )
     for axis, (label, lines) in zip(axes, shown.items(), strict=False):
         for name, (legend, colour) in lines.items():
@@ -84,13 +91,29 @@ def run_figure(result: Result) -> Figure:
             _shade_outages(axis, days.to_numpy(), signals["grid_up"].to_numpy() < 0.5)
         axis.set_ylabel(label)
         axis.margins(x=0)
-        axis.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False)
-    shaded = "; outages are shaded" if "grid_up" in signals else ""
-    axes[-1].set_xlabel(f"Days from {stamp_of(start)}{shaded}")
+        axis.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=4, frameon=False)
+    _label_dates(axes[-1], days.to_numpy())
+    axes[-1].set_xlabel("Date; outages are shaded" if "grid_up" in signals else "Date")
     experiment = result.experiment
     title = f"{experiment['name']}: {label_of(experiment['controller']['kind'])}"
     figure.suptitle(style.literal(title if result.status == "complete" else f"{title} (partial)"))
     return figure
+
+
+def _label_dates(axis: Axes, days: np.ndarray) -> None:
+    """`days` count from New Year. The years have no number and no leap day."""
+    first, last = (days[0], days[-1]) if len(days) else (0.0, 1.0)
+    spacing = next((step for step in _TICK_DAYS if (last - first) / step <= 10), None)
+    if spacing:
+        ticks = spacing * np.arange(np.ceil(first / spacing), np.floor(last / spacing) + 1)
+    else:
+        starts = [month_around(day * DAY)[0] / DAY for day in np.arange(first, last, 14)]
+        months = np.array(sorted({start for start in starts if start >= first}))
+        ticks = months[:: -(-len(months) // 12)]
+    width = len("MM-DD HH:MM" if spacing and spacing < 1 else "MM-DD")
+    axis.set_xticks(
+        ticks, [stamp_of(round(tick * DAY))[:width].replace(" ", "\n") for tick in ticks]
+    )
 
 
 def _shade_outages(axis: Axes, days: np.ndarray, down: np.ndarray) -> None:
@@ -115,6 +138,8 @@ def run_findings(result: Result) -> Findings:
     else:
         line += " ran"
     answer = [line + (f", with {' and '.join(used)}." if used else ".")]
+    if "cop" in kpis and "cost" in kpis:
+        answer.append(f"That cost {kpis['cost']:.2f}, at a COP of {kpis['cop']:.2f}.")
     if solver.get("solves"):
         answer.append(
             f"{solver['solves']} solves took a median of {solver['median_ms']:.1f} ms, with "

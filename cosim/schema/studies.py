@@ -9,6 +9,14 @@ class CompareKeys(Keys):
     controllers: Kinds = ["pb", "dmpc", "smpc-a", "smpc-ap"]
     confidences: Confidences = [0.6, 0.8, 0.9, 0.95, 0.99, 0.999]
     houses: Samples = list(SEVEN_HOUSES)
+    also: list[str] | None = None
+
+    @property
+    def compared(self) -> list[str]:
+        """The published four come with those that are made for the bill."""
+        if self.also is None and self.controllers == CompareKeys().controllers:
+            return [*self.controllers, "flow-curve", "smpc-adaptive"]
+        return [*self.controllers, *(self.also or [])]
 
 
 class SizingKeys(Keys):

@@ -1,4 +1,4 @@
-"""Controllers side by side: comfort against energy, over confidence levels and houses."""
+"""Controllers side by side: comfort against energy and cost, over confidences and houses."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,14 +9,23 @@ from cosim import kinds
 from cosim.errors import InputError
 from cosim.kinds import label_of
 from cosim.results.kpis import LABELS
+from cosim.schema import Experiment
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import Strategy, named_houses, strategies, unequal_outages
+from cosim.studies.verdict import verdict
 
 BASELINE = Strategy("dmpc", None)
 # Below this discomfort, in K·h, a share of it means nothing.
 NEGLIGIBLE = 0.1
 COMFORT_GAIN = 0.9
+# The KPIs of the bill, which the summary has beside the energy.
+_BILL = {
+    "electricity_kwh": "Mean electricity [kWh]",
+    "cop": "COP",
+    "monthly_peak_kw": "Monthly peak [kW]",
+    "cost": "Mean cost",
+}
 _STRATEGY = {"controller": "Controller", "confidence": "Confidence"}
 
 
@@ -26,7 +35,7 @@ def compare(sweep: Sweep) -> Findings:
         raise InputError(
             "emulator.kind: a solar home has no comfort to compare. Use `cosim study outage`."
         )
-    chosen = strategies(table.controllers, table.confidences)
+    chosen = strategies(table.compared, table.confidences)
     houses = named_houses(experiment, table.houses)
     require_sane(len(chosen) * len(houses))
     pairs = [(strategy, house) for strategy in chosen for house in houses]
@@ -60,20 +69,42 @@ def compare(sweep: Sweep) -> Findings:
         "discomfort_kh": "Mean discomfort [K·h]",
         "worst_discomfort_kh": "Worst [K·h]",
         energy: f"Mean {word} [kWh]",
+        **{key: label for key, label in _BILL.items() if any(key in row for row in summary)},
     }
+    if BASELINE not in chosen:
+        relative = {}
+    best = verdict(summary, experiment.period.days)
     shown = {key: label for key, label in LABELS.items() if any(key in row for row in rows)}
     return Findings(
         "compare",
         experiment.stored(),
-        _answer(summary, len(houses), word),
+        [*_answer(summary, len(houses), word), *best.lines, *_heat_hint(experiment, best.lines)],
         {
             "summary": Table("Over all houses", _STRATEGY | means | relative, summary),
             "houses": Table("By house", _STRATEGY | {"house": "House"} | shown | relative, rows),
         },
-        {"energy": energy, "extra_energy_for_90_pct": _prices_of_comfort(summary)},
+        {
+            "energy": energy,
+            "extra_energy_for_90_pct": _prices_of_comfort(summary),
+            "winner": best.winner._asdict() if best.winner else None,
+            "equal_comfort_kh": best.allowed_kh,
+        },
         cases,
         unequal_outages(kpis.values()),
     )
+
+
+def _heat_hint(experiment: Experiment, verdict: Sequence[str]) -> list[str]:
+    """A verdict on the bill is unfair to controllers that were not asked to lower it."""
+    table = experiment.controller
+    for_heat = [
+        row.label
+        for row in map(kinds.controller, experiment.compare.compared)
+        if row.cop_by_load and (table.objective or row.objective) == "heat"
+    ]
+    if not (verdict and for_heat):
+        return []
+    return [f'{", ".join(for_heat)} planned for least heat; try controller.objective = "cost".']
 
 
 def _relative(found: dict, baseline: dict | None, energy: str) -> dict[str, float | None]:
@@ -98,9 +129,13 @@ def _summarise(
         for group in (found, baseline)
     )
     worst = float(np.max([k.get("discomfort_kh", np.nan) for k in found]))
-    return (
-        strategy._asdict() | mean | {"worst_discomfort_kh": worst} | _relative(mean, base, energy)
-    )
+    bill = {
+        key: float(np.mean([k[key] for k in found]))
+        for key in _BILL
+        if all(key in k for k in found)
+    }
+    row = strategy._asdict() | mean | bill | {"worst_discomfort_kh": worst}
+    return row | _relative(mean, base, energy)
 
 
 def _prices_of_comfort(summary: Sequence[dict]) -> dict[str, float | None]:
@@ -129,7 +164,9 @@ def _answer(summary: Sequence[dict], houses: int, word: str) -> list[str]:
         line = f"{strategy} leaves {row['discomfort_kh']:.1f} K·h of discomfort"
         if kind != BASELINE.controller and (extra := row["extra_energy_pct"]) is not None:
             line += f", with {abs(extra):.1f}% {'more' if extra >= 0 else 'less'} {word} than DMPC"
-        lines.append(f"{line}{over * (not lines)}.")
+        if "cost" in row:
+            line += f", at a cost of {row['cost']:.2f}"
+        lines.append(f"{line}." if lines else f"{line}{over}.")
     for kind, price in _prices_of_comfort(summary).items():
         if price is not None:
             lines.append(
