@@ -98,17 +98,19 @@ def master():
 
 
 def year(rounds=3):
-    """Hourly control on the FMUs, with plans stored, over the thermostat just before and after."""
+    """Hourly plans on the FMUs, with plans stored, over the thermostat just before and after."""
 
     def seconds(kind, days=365):
-        settings = {"controller.kind": kind, "controller.step_minutes": 60}
+        settings = {"controller.kind": kind}
+        if kind == "thermostat":
+            settings["controller.step_minutes"] = 60
         settings |= {"period.start": "01-01", "period.days": days, "period.warmup_days": 0}
         with tempfile.TemporaryDirectory() as folder:
             began = time.process_time()
-            cosim.run({}, settings=settings, out=Path(folder, "run.h5"))
+            solvers[kind] = cosim.run({}, settings=settings, out=Path(folder, "run.h5")).solver
             return time.process_time() - began
 
-    ratios = {"dmpc": [], "smpc-ap": []}
+    solvers, ratios = {}, {"dmpc": [], "smpc-ap": [], "smpc-adaptive": []}
     for kind in ("thermostat", *ratios):
         seconds(kind, days=1)  # fills the caches
     plain = [seconds("thermostat")]
@@ -119,6 +121,7 @@ def year(rounds=3):
     print(f"A year under the thermostat: {np.median(plain):.2f} s of CPU")
     for kind, found in ratios.items():
         print(f"{kind} over that: {np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})")
+        print(f"  {solvers[kind]['fallbacks']} fallbacks in {solvers[kind]['solves']} solves")
 
 
 def command(*arguments):

@@ -23,6 +23,9 @@ class Forecast(Mapping[str, np.ndarray]):
         """
         return None
 
+    def store_as(self, values: Mapping[str, np.ndarray]) -> None:
+        """Have the result keep these, in place of all that was read. Read nothing after it."""
+
 
 @dataclass(slots=True)
 class Observation:

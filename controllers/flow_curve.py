@@ -53,7 +53,8 @@ def first_settings(temp_supply: float | None, given: Mapping[str, float | None])
     """Those `given`, and else usual ones. A home needs cooler water than it was designed for."""
     names = {field.name for field in fields(CurveSettings)}
     own = {name: value for name, value in given.items() if name in names and value is not None}
-    return CurveSettings(**{"design_flow": round(4 + 0.8 * (temp_supply or USUAL_SUPPLY)), **own})
+    design = temp_supply or USUAL_SUPPLY
+    return CurveSettings(**{"design_flow": round(4 + 0.8 * design), **own})
 
 
 def flow_temperature(setpoint: float, outdoor: float, design_flow: float) -> float:
@@ -95,6 +96,7 @@ class FlowCurve:
             schedule = observation.forecast[zone.low]
             schedule = schedule[:, i] if schedule.ndim == 2 else schedule
             setpoints[zone.name] = float((schedule - self._ramp).max()) + self._knobs.offset_k
+        observation.forecast.store_as({})  # the schedule is among the signals already
         commands = {c.command.name: c.step(seen, setpoints, outdoor) for c in self._circuits}
         return Decision(commands | self._resting)
 

@@ -38,15 +38,15 @@ class CoarseForecast(Forecast):
     def __init__(
         self, fine: Mapping[str, np.ndarray], count: int, given: Mapping[str, np.ndarray]
     ) -> None:
-        self._fine, self._count, self._known = fine, count, dict(given)
+        self._fine, self._count, self.known = fine, count, dict(given)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._known:
-            self._known[name] = means(self._fine[name], self._count)
-        return self._known[name]
+        if name not in self.known:
+            self.known[name] = means(self._fine[name], self._count)
+        return self.known[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*self._fine, *self._known]))
+        return iter(dict.fromkeys([*self._fine, *self.known]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

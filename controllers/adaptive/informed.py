@@ -5,15 +5,15 @@ give the emulator's response to commands, free of weather and gains, and what th
 of a run is all else that will happen to the rooms. This is iterative learning control.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
 
 from controllers.adaptive.controller import AdaptiveSmpc
-from controllers.adaptive.margins import Margin
-from controllers.base import Context, Decision, Forecast, Observation
+from controllers.adaptive.margins import ComfortTracker
+from controllers.base import Context, Decision, Forecast, Observation, Zone
 from controllers.models.state_space import Model
 
 # The response is a sum of first-order lags with these time constants, in hours.
@@ -33,8 +33,6 @@ class Trial:
 class Informed(AdaptiveSmpc):
     """Plans from the differences among `trials`, and expects what was left of the last."""
 
-    reserves = False
-
     def __init__(self, context: Context, trials: Sequence[Trial], plan_hours: float) -> None:
         self.plan_hours = plan_hours
         model, left = _response(context, trials)
@@ -51,15 +49,17 @@ class Informed(AdaptiveSmpc):
         self._step += 1
         return super().decide(replace(observation, forecast=_Told(observation.forecast, known)))
 
-    def _margin(self, confidence: float, step_hours: float) -> Margin:
-        return _FixedMargin()
+    def _tracker(self, context: Context) -> ComfortTracker:
+        return _Untracked(context.layout.rooms)
 
 
-class _FixedMargin(Margin):
-    def __init__(self) -> None:
-        self.kelvin = MARGIN
+class _Untracked(ComfortTracker):
+    """With nothing to fear, the margin is fixed and no capacity is held back."""
 
-    def count(self, cold: bool) -> None:
+    def __init__(self, zones: Sequence[Zone]) -> None:
+        self.zones, self.margins, self.reserve = zones, np.full(len(zones), MARGIN), 0.0
+
+    def count(self, seen: Mapping[str, float], full: bool) -> None:
         pass
 
 

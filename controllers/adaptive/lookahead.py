@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.adaptive.efforts import Efforts
 from controllers.adaptive.errors import SCALE_HOURS, response_after
 from controllers.models.state_space import Model
 
@@ -12,9 +13,10 @@ SLOW = 0.012
 
 
 class Lookahead:
-    """Predicts the zones over `steps` control steps. `b` is the model's B for the efforts."""
+    """Predicts the zones over `steps` control steps."""
 
-    def __init__(self, model: Model, b: np.ndarray, steps: int) -> None:
+    def __init__(self, model: Model, efforts: Efforts, steps: int) -> None:
+        b, self._at_rest = model.B @ efforts.directions, model.B @ efforts.rest
         powers = [np.linalg.matrix_power(model.A, k) for k in range(steps + 1)]
         self.steps, nothing = steps, np.zeros_like(model.C)
         self._from_state = np.vstack([model.C @ power for power in powers[1:]])
@@ -32,7 +34,7 @@ class Lookahead:
 
     def coasting(self, state: np.ndarray, forcing: np.ndarray) -> np.ndarray:
         """The zones' temperatures with no effort, (steps, zones)."""
-        flat = self._from_state @ state + self._from_forcing @ forcing.ravel()
+        flat = self._from_state @ state + self._from_forcing @ (forcing + self._at_rest).ravel()
         return flat.reshape(self.steps, -1)
 
     def missing(self, needed: np.ndarray, efforts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,12 @@
 """How much room a plan leaves for error, tracked so that the stated confidence comes true."""
 
 import math
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
+
+import numpy as np
+
+from controllers.base import Zone
 
 # Too cold counts from here on, in K, as in the KPI `violation_share`.
 TOLERANCE = 0.01
@@ -12,36 +17,43 @@ RISE = 0.06
 # The share of the capacity that plans leave unused in the hours ahead: at least and at most, what
 # an hour of cold at full load adds, and the hours in which that fades.
 LEAST_RESERVE, MOST_RESERVE, RESERVE_RISE, RESERVE_HOURS = 0.15, 0.4, 0.04, 14 * 24.0
+# So many hours at full load are a shortage of capacity, and not a burst.
+SHORT_HOURS = 1.0
 
 
-class Margin:
-    """Kelvin above a zone's lower bound: up after a cold step, and a little down after any other.
+class ComfortTracker:
+    """Each zone's margin in K, and the share of the capacity that plans hold in `reserve`.
 
-    While it is within its limits, T hours that count are cold in the share
-    1 − confidence + (last margin − first margin) / (RISE·T), whatever the house does.
+    A margin goes up after a cold step, and a little down after any other. While it is within its
+    limits, T occupied hours are cold in the share 1 − confidence + (last − first margin)/(RISE·T),
+    whatever the house does. No margin helps a step that is cold for lack of capacity, so that
+    raises the reserve instead, which makes plans preheat.
     """
 
-    def __init__(self, confidence: float, step_hours: float) -> None:
-        self.kelvin = FIRST_ERROR * NormalDist().inv_cdf(confidence)
-        self._allowed, self._step = 1 - confidence, RISE * step_hours
+    def __init__(self, zones: Sequence[Zone], confidence: float, step_hours: float) -> None:
+        self.zones, self._allowed, self._hours = zones, 1 - confidence, step_hours
+        self.margins = np.full(len(zones), FIRST_ERROR * NormalDist().inv_cdf(confidence))
+        self.reserve = LEAST_RESERVE
+        self._occupied_from = [-math.inf] * len(zones)
+        self._hours_full = SHORT_HOURS  # so that a cold start is not held against the margin
 
-    def count(self, cold: bool) -> None:
-        move = self._step * ((1.0 if cold else 0.0) - self._allowed)
-        self.kelvin = min(max(self.kelvin + move, LEAST_MARGIN), MOST_MARGIN)
+    def expect(self, lows: np.ndarray) -> None:
+        """The coming lower bounds, (steps, zones). The lower half of their range is a setback."""
+        self._occupied_from = ((lows.min(axis=0) + lows.max(axis=0)) / 2).tolist()
 
-
-class Reserve:
-    """The share of the capacity that plans hold back, which makes them preheat before a cold spell.
-
-    No margin helps a step that is cold at full load, so such steps raise this instead.
-    """
-
-    def __init__(self, step_hours: float) -> None:
-        self.share = LEAST_RESERVE
-        self._rise, self._kept = RESERVE_RISE * step_hours, math.exp(-step_hours / RESERVE_HOURS)
-
-    def count(self, short: bool) -> None:
+    def count(self, seen: Mapping[str, float], full: bool) -> None:
+        """Take in the end of a step, which was at `full` load or not."""
+        self._hours_full = self._hours_full + self._hours if full else 0.0
+        short = False
+        for i, zone in enumerate(self.zones):
+            cold = seen[zone.temp] < seen[zone.low] - TOLERANCE
+            if cold and self._hours_full >= SHORT_HOURS:
+                short = True
+            elif seen[zone.low] >= self._occupied_from[i]:
+                move = RISE * self._hours * ((1.0 if cold else 0.0) - self._allowed)
+                self.margins[i] = min(max(self.margins[i] + move, LEAST_MARGIN), MOST_MARGIN)
         if short:
-            self.share = min(self.share + self._rise, MOST_RESERVE)
+            self.reserve = min(self.reserve + RESERVE_RISE * self._hours, MOST_RESERVE)
         else:
-            self.share = LEAST_RESERVE + self._kept * (self.share - LEAST_RESERVE)
+            kept = math.exp(-self._hours / RESERVE_HOURS)
+            self.reserve = LEAST_RESERVE + kept * (self.reserve - LEAST_RESERVE)

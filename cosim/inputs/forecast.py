@@ -155,6 +155,9 @@ class StepForecast(Forecast):
             self.read[name] = values
         return values
 
+    def store_as(self, values: Mapping[str, np.ndarray]) -> None:
+        self.read = dict(values)
+
     def __iter__(self) -> Iterator[str]:
         return iter({**self._of.actual, **self._of.derived})
 

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.inputs.series import DAY, YEAR
 from cosim.loop.plant import Plant
 
-WARMUP_DAYS = 3
+WARMUP_DAYS = 2
 # The blocks stand for these quantiles of the days that need heating, coldest first.
 QUANTILES = (0.07, 0.35, 0.7)
 # Days need heating if on average they are this much colder than the lower comfort bound, in K.
