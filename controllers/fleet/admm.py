@@ -96,6 +96,11 @@ class Negotiation:
             self._state = self._accelerator.next(self._state, RELAXATION * step)
             self._offer = self.market.clear(self._state, 1 / self._rho)
 
+    def reopen(self, buildings: Sequence[BuildingType]) -> None:
+        """Go on from the present prices, with the same types in another state."""
+        self.buildings, self.converged = buildings, False
+        self._restart(self.clearing, self._rho)
+
     def dispatch(self) -> Clearing:
         """The generators' answer to the bids as they are, so that the balances close exactly.
 

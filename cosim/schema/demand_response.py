@@ -86,6 +86,7 @@ class DemandResponseKeys(Keys):
     pumps: Annotated[Any, PlainValidator(_sizes)] = [9_000, 90_000, 900_000]
     emitters: list[Literal["radiator", "floor"]] = ["radiator", "floor"]
     days: Annotated[Any, PlainValidator(_days)] = 2
+    protocol: Literal["repeated", "consecutive", "single-day"] = "repeated"
     buildings: list[BuildingTypeKeys] = Field(default=[], max_length=1000)
     load: SystemPowers | None = None
     renewables: list[SystemPowerFile] = []

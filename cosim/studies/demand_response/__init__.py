@@ -4,6 +4,7 @@ from functools import reduce
 from typing import Any
 
 from cosim import kinds
+from cosim.errors import InputError
 from cosim.experiment.load import load_experiment
 from cosim.experiment.unused import no_effect
 from cosim.inputs.series import DAY, YEAR
@@ -31,7 +32,6 @@ _FIXED = {
     "controller.solver": "auto",
     "controller.feedback": True,
     "controller.objective": "heat",
-    "controller.cop": "mean",
     "model.source": "physics",
     "model.learn": False,
 }
@@ -58,7 +58,7 @@ def study(engine: Sweep) -> Findings:
         days = system.heating_season(site, system.days_of(site, inputs))
     # All days are checked, as none can stand for a day that has no solution.
     markets = {day.start: system.market_of(table, terms, day.start, hours) for day in days}
-    if isinstance(table.days, int):
+    if table.protocol != "consecutive" and isinstance(table.days, int):
         days = system.representative(days, table.days, weather, terms)
     if hours < MARKET_HOURS:
         notes.append(f"controller.horizon_hours: the costs are of each day's first {hours} h only")
@@ -84,8 +84,14 @@ def _as_run(experiment: Experiment) -> tuple[Experiment, list[str]]:
         fixed["emulator"] = {"kind": "linear"}
     if experiment.forecast.recorded:
         fixed["forecast.recorded.replay"] = False
+    cop = experiment.controller.cop
+    if cop not in (None, "hourly"):
+        fixed["controller.cop"] = "mean"
     changed = {k: v for k, v in fixed.items() if reduce(getattr, k.split("."), experiment) != v}
     notes = [no_effect(key, "in this study") for key in changed]
+    if cop is None:
+        changed["controller.cop"] = "mean"
+    changed |= _protocol(experiment, notes)
     if experiment.controller.slack_price is None:
         changed["controller.slack_price"] = SLACK_PRICE
     building = experiment.building
@@ -96,3 +102,20 @@ def _as_run(experiment: Experiment) -> tuple[Experiment, list[str]]:
         fleet = "building.dwelling nine times" if own else "the nine published dwellings"
         notes.append(f"demand_response.buildings: none are listed, so the fleet has {fleet}")
     return load_experiment(experiment, changed), notes
+
+
+def _protocol(experiment: Experiment, notes: list[str]) -> dict[str, str]:
+    """The setting that a short horizon forces, if any."""
+    table, key = experiment.demand_response, f"{system.TABLE}.protocol"
+    if table.protocol == "consecutive":
+        if experiment.horizon < MARKET_HOURS or isinstance(table.days, dict):
+            raise InputError(
+                f'{key}: "consecutive" clears every day of the period, whole. Give no dates in '
+                f"{system.TABLE}.days, and a controller.horizon_hours of {MARKET_HOURS} or more."
+            )
+        if table.days != Experiment().demand_response.days:
+            notes.append(no_effect(f"{system.TABLE}.days", "on consecutive days"))
+    if table.protocol == "repeated" and experiment.horizon < MARKET_HOURS:
+        notes.append(f'{key}: a part of a day cannot be repeated, so it is "single-day"')
+        return {key: "single-day"}
+    return {}

@@ -103,4 +103,7 @@ def building_of(plant: HousePlant) -> BuildingType:
         "model_root": model.root,
     }
     packed = None if root is None else sparse.csr_array(root)
-    return BuildingType(fields, packed, forecast["cop"], count=1)
+    cop = forecast["cop"]
+    if settings.cop != "hourly":
+        cop = np.full_like(cop, cop.mean())
+    return BuildingType(fields, packed, cop, count=1)

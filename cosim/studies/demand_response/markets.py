@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,9 +21,11 @@ from cosim.errors import RunError
 from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment, map_files
 from cosim.inputs.series import HOUR
+from cosim.results.result import load
 from cosim.results.store import Block, Column, Writer
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
+from cosim.studies.demand_response import storage
 from cosim.studies.demand_response.fleet import Member, building_of, plant_for
 from cosim.studies.demand_response.replay import Outcome, Truth, replay, share_covered, truth_of
 from cosim.studies.demand_response.system import TABLE, Day
@@ -40,15 +42,29 @@ class Variant(NamedTuple):
     feedback: bool
 
 
+class _Due(NamedTuple):
+    """A market day to clear. `states`, (types, states), are where the day before it ended."""
+
+    case: Case
+    experiment: Experiment
+    market: Market
+    states: np.ndarray | None
+    identity: str
+
+
 @dataclass
 class _Open:
-    """A market day that is being negotiated."""
+    """A market day that is being negotiated, and cleared again until it settles if it `repeats`."""
 
     case: Case
     experiment: Experiment
     negotiation: Negotiation
     truths: Sequence[Truth]
     notes: list[str]
+    capacities: np.ndarray
+    repeats: bool
+    identity: str
+    clearings: list[dict[str, float]] = field(default_factory=list)
 
 
 def clear_markets(
@@ -60,35 +76,61 @@ def clear_markets(
 ) -> dict[tuple[Variant, Day], Case]:
     """Each variant on each day. What the folder already holds is reused."""
     engine.claim_folder()
-    cases, missing = {}, []
-    for day, variant in itertools.product(markets, variants):
-        settings = {
-            "period.start": day.name,
-            "building.emitter": variant.emitter,
-            f"{TABLE}.pumps": variant.pumps,
-            "controller.feedback": variant.feedback,
-        }
-        own = load_experiment(experiment, settings | {"period.days": 1, f"{TABLE}.days": 1})
-        case = cases[variant, day] = Case(settings)
-        if not engine.reuse(case, _identity(own)):
-            missing.append((case, own, markets[day]))
+    consecutive = experiment.demand_response.protocol == "consecutive"
+    cases: dict[tuple[Variant, Day], Case] = {}
+    states: dict[Variant, np.ndarray] = {}
+    for days in [[day] for day in markets] if consecutive else [list(markets)]:
+        missing = []
+        for day, variant in itertools.product(days, variants):
+            settings = {
+                "period.start": day.name,
+                "building.emitter": variant.emitter,
+                f"{TABLE}.pumps": variant.pumps,
+                "controller.feedback": variant.feedback,
+            }
+            own = load_experiment(experiment, settings | {"period.days": 1, f"{TABLE}.days": 1})
+            start = states.get(variant)
+            case = cases[variant, day] = Case(settings)
+            if not engine.reuse(case, name := _identity(own, start)):
+                missing.append(_Due(case, own, markets[day], start, name))
+        _clear(engine, missing, members, len(markets) * len(variants) - engine.reused)
+        if consecutive:
+            for variant in variants:
+                result = load(engine.folder / str(cases[variant, days[0]].file))
+                states[variant] = result.control["plan/end_state"][0]
+    return cases
 
-    waiting = _opened(missing, members)
+
+def _clear(engine: Sweep, missing: Sequence[_Due], members: Sequence[Member], total: int) -> None:
+    waiting, goal = _opened(missing, members), engine.computed + len(missing)
     running: list[_Open] = []
-    while engine.computed < len(missing):
-        engine.progress(engine.computed, len(missing))
+    while engine.computed < goal:
+        engine.progress(engine.computed, total)
         at_once = math.ceil(PROBLEMS_PER_WORKER * engine.width / len(members))
         running += itertools.islice(waiting, max(0, at_once - len(running)))
         negotiate(engine, [market.negotiation for market in running])
-        limit = experiment.demand_response.max_rounds
         for market in list(running):
-            if market.negotiation.converged or len(market.negotiation.residuals) >= limit:
+            negotiation = market.negotiation
+            spent = len(negotiation.residuals) >= market.experiment.demand_response.max_rounds
+            if negotiation.converged:
+                _repeat_unless_settled(market)
+            if negotiation.converged or spent:
                 running = [other for other in running if other is not market]
                 _finish(engine, market)
                 engine.computed += 1
     if missing:
-        engine.progress(engine.computed, len(missing))
-    return cases
+        engine.progress(engine.computed, total)
+
+
+def _repeat_unless_settled(market: _Open) -> None:
+    negotiation = market.negotiation
+    found = storage.heat_kpis(negotiation, market.capacities)
+    found["generator_cost"] = negotiation.market.cost(negotiation.dispatch().supply)
+    market.clearings.append(found)
+    may_repeat = market.repeats and len(market.clearings) < storage.MOST_CLEARINGS
+    if may_repeat and not storage.has_settled(found):
+        ends = storage.end_states(negotiation)
+        negotiation.reopen(storage.starting_at(negotiation.buildings, ends))
 
 
 def negotiate(engine: Sweep, negotiations: Sequence[Negotiation]) -> None:
@@ -104,26 +146,27 @@ def negotiate(engine: Sweep, negotiations: Sequence[Negotiation]) -> None:
             ) from None
 
 
-def _identity(experiment: Experiment) -> str:
+def _identity(experiment: Experiment, states: np.ndarray | None) -> str:
     table = map_files(experiment.demand_response, lambda key, path: Path(file_digest(path)))
     keys = table.model_dump(mode="json", exclude={"emitters", "max_rounds"})
-    text = json.dumps([identity(experiment), keys], sort_keys=True)
+    text = json.dumps(
+        [identity(experiment), keys, states is None or states.tolist()], sort_keys=True
+    )
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def _opened(
-    missing: Sequence[tuple[Case, Experiment, Market]], members: Sequence[Member]
-) -> Iterator[_Open]:
+def _opened(missing: Sequence[_Due], members: Sequence[Member]) -> Iterator[_Open]:
     """Markets of one day and emitter follow each other, and share their buildings."""
     for _, group in itertools.groupby(missing, lambda m: (m[1].period, m[1].building.emitter)):
         cases = list(group)
-        _, experiment, market = cases[0]
+        _, experiment, market, *_ = cases[0]
         plants = [plant_for(member, experiment) for member in members]
         dwellings = [building_of(plant) for plant in plants]
         size = len(market.load), experiment.demand_response.draws
         truths = [truth_of(plant, *size, i) for i, plant in enumerate(plants)]
         notes = sorted({note for plant in plants for note in plant.site.notes})
-        for case, experiment, _ in cases:
+        capacities = np.array([storage.heat_capacities(plant) for plant in plants])
+        for case, experiment, _, states, name in cases:
             table, feedback = experiment.demand_response, experiment.controller.feedback
             buildings = [
                 replace(
@@ -131,8 +174,11 @@ def _opened(
                 )
                 for one, m in zip(dwellings, members, strict=True)
             ]
+            if states is not None:
+                buildings = storage.starting_at(buildings, states)
             negotiation = Negotiation(market, buildings, table.tolerance)
-            yield _Open(case, experiment, negotiation, truths, notes)
+            repeats = states is None and table.protocol != "single-day"
+            yield _Open(case, experiment, negotiation, truths, notes, capacities, repeats, name)
 
 
 def _finish(engine: Sweep, market: _Open) -> None:
@@ -141,14 +187,17 @@ def _finish(engine: Sweep, market: _Open) -> None:
     dispatch, rounds = negotiation.dispatch(), len(negotiation.residuals)
     if negotiation.converged:
         outcomes = engine.map(replay, list(zip(negotiation.answered, market.truths, strict=True)))
-        kpis = _kpis(negotiation, dispatch, outcomes)
+        kpis = market.clearings[-1] | _kpis(negotiation, dispatch, outcomes)
+        kpis["clearings"] = len(market.clearings)
+        if market.experiment.demand_response.protocol == "repeated":
+            kpis |= {f"single_day_{key}": value for key, value in market.clearings[0].items()}
     else:
         primal, dual = negotiation.residuals[-1]
         case.reason = (
             f"ADMM did not converge in {rounds} rounds: its residuals are {primal:.1e} and "
             f"{dual:.1e}, and the tolerance is {negotiation.tolerance:g}."
         )
-    name = _identity(market.experiment)
+    name = market.identity
     engine.require_unchanged(untouched=True)
     attributes = {
         "identity": name,
@@ -181,7 +230,6 @@ def _kpis(
     slack = [each.plan["slack"][:hours].sum() for each in negotiation.answers]
     mixed, alike, discomfort = zip(*outcomes, strict=True)
     return {
-        "generator_cost": market.cost(dispatch.supply),
         "slack_kh": _mean_dwelling(buildings, slack),
         "rounds": len(negotiation.residuals),
         "covered_mixed": share_covered(np.sum(mixed, axis=0), held, market.system_std),
@@ -201,6 +249,7 @@ def _block(negotiation: Negotiation, dispatch: Clearing, start: float) -> Block:
     }
     plan |= {"demand": bids[0], "demand_std": bids[1], "demand_std_price": prices.prices[1]}
     plan |= {"supply": dispatch.supply[0], "reserve": KAPPA * dispatch.supply[1]}
+    plan["end_state"] = storage.end_states(negotiation)
     plan["residuals"] = np.array(negotiation.residuals)
     temp_air = np.c_[[building.fields["x0"][0] for building in buildings], plan["temp_air"]]
     signals = {

@@ -108,8 +108,12 @@ def replay(task: tuple[Request, Truth]) -> Outcome:
         # The controller sees a model error as the state's departure from its own prediction.
         gain = policy.process_gain[k + 1 : hours, k * n : (k + 1) * n]
         wanted[:, :, k + 1 :] += (x - expected) @ gain.T
-        outdoors = fields["d"][k, _OUTDOOR] + weather[:, k, _OUTDOOR]
-        power[:, :, k] = u[:, :, 0] / heat_pump.ALTHERMA.cop(outdoors, truth.temp_supply)
+        # The planned COP may be a mean over the horizon, so only the weather's error moves it.
+        met, foreseen = (
+            heat_pump.ALTHERMA.cop(fields["d"][k, _OUTDOOR] + error, truth.temp_supply)
+            for error in (weather[:, k, _OUTDOOR], 0.0)
+        )
+        power[:, :, k] = u[:, :, 0] / (building.cop[k] * met / foreseen)
         discomfort += (fields["y_min"][k] - x[:, :, 0]).clip(0).mean()
     beyond = building.count * 1e-3 * (power - (plan.u / building.cop)[:hours])
     alike = beyond[rng.integers(houses, size=draws), np.arange(draws)]

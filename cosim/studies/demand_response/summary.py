@@ -13,6 +13,7 @@ from cosim.results.result import load
 from cosim.schema import Experiment
 from cosim.studies.cases import Case
 from cosim.studies.demand_response.markets import Variant
+from cosim.studies.demand_response.storage import MOST_CLEARINGS, SETTLED_KWH, has_settled
 from cosim.studies.demand_response.system import TABLE, Day, hourly
 from cosim.studies.findings import Findings, Table
 
@@ -21,6 +22,11 @@ NO_PUMPS = {"emitter": None, "pumps": 0, "feedback": None}
 PROMISED_PCT = 100 * (2 * ndtr(KAPPA) - 1)
 _FLEET = {"emitter": "Emitter", "pumps": "Pumps"}
 _VARIANT = _FLEET | {"feedback": "Feedback"}
+PROTOCOLS = {
+    "repeated": "Each day is repeated until it ends as it began.",
+    "consecutive": "Each day starts where the one before it ended.",
+    "single-day": "Each day starts afresh, as published. That overstates the saving of a season.",
+}
 _TABLES = {
     "summary": (
         "Without and with feedback",
@@ -35,6 +41,18 @@ _TABLES = {
             "slack_kh_with": "with",
         },
     ),
+    "storage": (
+        "What feedback saves a dwelling, and how much of that only empties the house",
+        _FLEET
+        | {
+            "protocol": "Protocol",
+            "saving_pct": "Saving [%]",
+            "saving_per_pump": "Per pump [EUR]",
+            "heat_saved_kwh": "Less heat [kWh a day]",
+            "cooler_k": "Cooler air [K]",
+            "from_store_pct": "Of that heat, missing from the house at the day's end [%]",
+        },
+    ),
     "system": (
         "The system",
         _VARIANT
@@ -45,6 +63,7 @@ _TABLES = {
             "energy_price": "Mean energy price [EUR/MWh]",
             "reserve_price": "Mean reserve price [EUR/MW an hour]",
             "rounds": "Most rounds",
+            "clearings": "Most clearings of a day",
             "converged": "Converged",
         },
     ),
@@ -154,6 +173,7 @@ def findings_of(
         row |= {"rounds": max(map(len, residuals)), "converged": all(c.complete for c in own)}
         if row["converged"]:
             row |= _totals(days, weights) | _kpis(own, weights)
+            row["clearings"] = int(max(case.kpis["clearings"] for case in own))
             row["cost_per_pump"] = (row["cost"] - reference["cost"]) / variant.pumps
             rows["generators"] += [variant._asdict() | r for r in _dispatch(days, weights, names)]
         if variant[:2] == headline:
@@ -167,6 +187,10 @@ def findings_of(
     rows["system"], rows["replay"] = [reference, *fleets.values()], list(fleets.values())
     pairs = {v[:2]: (fleets[v._replace(feedback=False)], fleets[v]) for v in fleets if v.feedback}
     rows["summary"] = [_compared(*pair) for pair in pairs.values()]
+    for fleet, pair in pairs.items():
+        if all(row["converged"] for row in pair):
+            both = [[cases[Variant(*fleet, on), day] for day in markets] for on in (False, True)]
+            rows["storage"] += _storage(Variant(*fleet, True), both, weights, table.protocol)
     rows["days"] = [
         {
             "day": day.name,
@@ -183,15 +207,17 @@ def findings_of(
 
     without, with_ = pairs[headline]
     failed = [case for case in cases.values() if not case.complete]
+    savings = [row for row in rows["storage"] if (row["emitter"], row["pumps"]) == headline]
     return Findings(
         "demand_response",
         experiment.stored(),
-        _answer(without, with_, weights, synthetic=table.load is None),
+        _answer(without, with_, weights, savings, synthetic=table.load is None),
         tables,
         {
             "cost_with_feedback": with_.get("cost"),
             "cost_without_feedback": without.get("cost"),
             "converged": not failed,
+            "protocol": table.protocol,
             "synthetic_load": table.load is None,
             "fleets": rows["system"],
         },
@@ -216,6 +242,32 @@ def _kpis(cases: Sequence[Case], weights: np.ndarray) -> Row:
     return {key: total[key] for key in ("slack_kh", "replay_discomfort_kh")} | {
         f"{key}_pct": 100 * total[key] / weights.sum() for key in ("covered_mixed", "covered_alike")
     }
+
+
+def _storage(
+    fleet: Variant, both: Sequence[Sequence[Case]], weights: np.ndarray, protocol: str
+) -> list[Row]:
+    """From the days without and with feedback. A repeated day's first clearing is a single day."""
+    prefixes = {protocol: ""} | ({"single-day": "single_day_"} if protocol == "repeated" else {})
+    keys, rows = ("generator_cost", "heat_kwh", "mean_temp_air", "stored_kwh"), []
+    for name, prefix in prefixes.items():
+        without, with_ = (
+            weights @ [[case.kpis[prefix + key] for key in keys] for case in own] for own in both
+        )
+        cost, heat, temp_air, stored_heat = without - with_
+        rows.append(
+            {
+                "emitter": fleet.emitter,
+                "pumps": fleet.pumps,
+                "protocol": name,
+                "saving_pct": 100 * cost / (abs(without[0]) or 1),
+                "saving_per_pump": cost / fleet.pumps,
+                "heat_saved_kwh": heat / weights.sum(),
+                "cooler_k": temp_air / weights.sum(),
+                "from_store_pct": 100 * stored_heat / heat if abs(heat) > SETTLED_KWH else None,
+            }
+        )
+    return rows
 
 
 def _dispatch(days: Sequence[Hours], weights: np.ndarray, names: Sequence[str]) -> list[Row]:
@@ -256,7 +308,9 @@ def _compared(without: Row, with_: Row) -> Row:
     return row
 
 
-def _answer(without: Row, with_: Row, weights: np.ndarray, *, synthetic: bool) -> list[str]:
+def _answer(
+    without: Row, with_: Row, weights: np.ndarray, savings: Sequence[Row], *, synthetic: bool
+) -> list[str]:
     fleet = f"{with_['pumps']:,} heat pumps with {with_['emitter']} heating"
     lines = [f"The residual load is synthetic. Give your own in {TABLE}.load."] * synthetic
     if not (without["converged"] and with_["converged"]):
@@ -267,7 +321,12 @@ def _answer(without: Row, with_: Row, weights: np.ndarray, *, synthetic: bool) -
         *lines,
         f"For {fleet}, feedback {'lowers' if saving >= 0 else 'raises'} the generators' cost over "
         f"{span} by {abs(saving):.2f}%: from {without['cost_per_pump']:.2f} to "
-        f"{with_['cost_per_pump']:.2f} EUR a pump.",
+        f"{with_['cost_per_pump']:.2f} EUR a pump. {PROTOCOLS[savings[0]['protocol']]}",
+        *(
+            f"With single days that start afresh, as published, the saving seems to be "
+            f"{row['saving_pct']:.2f}%, or {row['saving_per_pump']:.2f} EUR a pump."
+            for row in savings[1:]
+        ),
         f"Planned slack goes from {without['slack_kh']:.1f} to {with_['slack_kh']:.1f} K·h a "
         f"dwelling, and peak capacity from {without['peak_mw']:.0f} to {with_['peak_mw']:.0f} MW.",
         f"On sampled houses and weather the reserve was enough in "
@@ -282,6 +341,13 @@ def _warnings(cases: Sequence[Case]) -> list[str]:
         warnings.append(
             f"{len(failed)} of {len(cases)} market days ran out of rounds, and their fleets have "
             f"no result. Raise {TABLE}.max_rounds. The first: {failed[0].reason}"
+        )
+    repeated = [case.kpis for case in cases if case.kpis.get("clearings", 1) > 1]
+    if left := [kpis["unsettled_kwh"] for kpis in repeated if not has_settled(kpis)]:
+        warnings.append(
+            f"{len(left)} market days did not settle in {MOST_CLEARINGS} clearings: the heat in a "
+            f"dwelling still changes by up to {max(left):.2f} kWh. Try {TABLE}.protocol = "
+            '"consecutive".'
         )
     if fallbacks := sum(case.fallbacks for case in cases):
         warnings.append(f"{fallbacks} solves failed; each type kept its bid for one more round.")
