@@ -43,7 +43,7 @@ def starting_at(buildings: Sequence[BuildingType], states: np.ndarray) -> list[B
 
 
 def heat_kpis(negotiation: Negotiation, capacities: np.ndarray) -> dict[str, float]:
-    """Of the mean dwelling. `unsettled_kwh` counts the heat stored by each type without its sign."""
+    """Of the mean dwelling. `unsettled_kwh` counts each type's stored heat without its sign."""
     hours, buildings = len(negotiation.market.load), negotiation.buildings
     rise = end_states(negotiation) - [building.fields["x0"] for building in buildings]
     stored = (capacities * rise).sum(axis=1)
