@@ -19,7 +19,7 @@ from controllers.self_consumption.equipment import Equipment
 
 # Prices in multiples of the dearest kWh: of a K·h outside the bounds, and of any kWh that is used.
 SLACK_FACTOR = 1000.0
-TIE_BREAK = {"least": 1e-4, "most": -1e-4}
+TIE_BREAK = {"least": 1e-4, "most": -1e-4, "none": 0.0}
 # Less than this, in kW, is rounding and no draw.
 SMALLEST_DRAW = 1e-9
 # The rows are in kelvins and kW, and scaling them anew makes the simplex slow and unsteady.

@@ -12,6 +12,7 @@ from controllers.estimation.estimator import Belief, KalmanEstimator
 from controllers.models.heat_pump import ALTHERMA
 from controllers.mpc.problem import SolveError
 from controllers.self_consumption.equipment import Equipment
+from controllers.self_consumption.interior import InteriorPoint
 from controllers.self_consumption.programme import LeastImport, simplex
 
 
@@ -27,7 +28,9 @@ class SelfConsumption:
         model = context.model()
         ratings: dict[str, Any] = {**context.ratings, "heating_map": context.heat_pump or ALTHERMA}
         self._programme = LeastImport(model, Equipment(**ratings), context.settings)
-        self._estimator, self._simplex = KalmanEstimator(model), simplex()
+        self._estimator = KalmanEstimator(model)
+        untied = context.settings["self_consumption"]["tie_break"] == "none"
+        self._solver = InteriorPoint() if untied else simplex()
         self._every = round(replan_steps(context.settings, context.step_hours))
         self._belief: Belief | None = None
         self._plan: list[dict[str, float]] = []
@@ -52,7 +55,7 @@ class SelfConsumption:
         built = perf_counter()
         try:
             # The best guess of a basis is the last one at the same time of day.
-            solution = self._simplex.solve(lp, self._age % round(24 / model.step_hours))
+            solution = self._solver.solve(lp, self._age % round(24 / model.step_hours))
         except SolveError as error:
             if not self._plan:
                 raise

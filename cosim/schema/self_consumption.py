@@ -33,7 +33,7 @@ class HotWaterKeys(Keys):
 
 class SelfConsumptionControlKeys(Keys):
     replan_hours: float | None = Field(default=None, gt=0, le=1e6)
-    tie_break: Literal["least", "most"] = "least"
+    tie_break: Literal["least", "most", "none"] = "least"
     foresight: bool = False
 
 

@@ -51,6 +51,11 @@ _UNUSED = ("controller.confidence", "controller.objective", "controller.feedback
 _SIZE = {"panels": "Panels", "cooling": "Cooling"}
 _ENERGY = {"pv_kwh": "PV [kWh]", "electricity_kwh": "Use [kWh]", "grid_kwh": "Grid [kWh]"}
 _SHARES = {"share_pct": "Useful share [%]", "upper_pct": "At most [%]", "waste_kwh": "Waste [kWh]"}
+_UNTIED = {
+    "untied_share_pct": "Share, no tie-break [%]",
+    "untied_electricity_kwh": "Use, no tie-break [kWh]",
+    "untied_grid_kwh": "Grid, no tie-break [kWh]",
+}
 _COMFORT = {"discomfort_kh": "Too cold [K·h]", "overheating_kh": "Too warm [K·h]"}
 _SHORTFALL = {"hot_water_shortfall_kwh": "Hot water short [kWh]"}
 _USES = {f"electricity_{use}_kwh": f"{use.capitalize()} [kWh]" for use in USES}
@@ -88,13 +93,15 @@ def study(engine: Sweep) -> Findings:
     fitted, warnings = fit_period(Site(given), (*_FILES, "pv.measured"), warmup_days=warmup)
     engine.experiment = experiment = load_experiment(given, fitted)
     sizes, largest = list(dict.fromkeys(table.panels)), max(table.panels)
+    untied = experiment.controller.self_consumption.tie_break == "none"
+    tie_breaks = ("least", "most", "none") if untied else ("least", "most")
     years = {
         Year(panels, cooling, tie_break): IDEAL
         | {"period.warmup_days": 0, "pv.size_kwp": panels * table.panel_kwp}
         | {"two_zone.cooling": cooling, _TIE_BREAK: tie_break}
         for cooling in (False, True)
         for panels in sizes
-        for tie_break in (("least", "most") if panels else ("least",))
+        for tie_break in (tie_breaks if panels else ("least",))
     }
     loops = {
         (stretch, stage): settings
@@ -121,6 +128,8 @@ def study(engine: Sweep) -> Findings:
         if _share(pair[1].kpis) < _share(pair[0].kpis):
             pair = pair[0], pair[0]
         summary.append(size | _shares(*(case.kpis for case in pair)))
+        if published := cases.get(year._replace(tie_break="none")):
+            summary[-1] |= _untied(published.kpis)
         useful, upper = (_by_month(engine, case) for case in pair)
         months += [size | {"month": m} | _shares(useful[m], upper.get(m, {})) for m in useful]
     warnings += _lukewarm([cases[year].kpis for year in years])
@@ -133,6 +142,11 @@ def study(engine: Sweep) -> Findings:
         "uses": Table("Electricity by use", _SIZE | _USES | _SHORTFALL, summary),
         "months": Table("By month", _SIZE | {"month": "Month"} | _ENERGY | _SHARES | _USES, months),
     }
+    if untied:
+        columns = _SIZE | {"share_pct": _SHARES["share_pct"]} | _UNTIED
+        columns |= {key: _ENERGY[key] for key in ("electricity_kwh", "grid_kwh")}
+        rows = [row for row in summary if row["panels"]]
+        tables["no-tie-break"] = Table("Without a tie-break, as published", columns, rows)
     if closed:
         columns = {"start": "From", "days": "Days", "stage": "Run", "share_pct": "Share [%]"}
         columns |= {"surviving_pct": "Of the ideal [%]"} | _ENERGY | _COMFORT | _SHORTFALL
@@ -197,6 +211,11 @@ def _shares(useful: Mapping[str, float], upper: Mapping[str, float]) -> dict[str
     kept = {k: useful.get(k, np.nan) for k in (*_ENERGY, *_USES, *_COMFORT, *_SHORTFALL, "cost")}
     shares = {"share_pct": _share(useful), "upper_pct": _share(upper)}
     return _rounded(kept | shares | {"waste_kwh": own[1] - own[0]})
+
+
+def _untied(kpis: Mapping[str, float]) -> dict[str, float]:
+    energies = {f"untied_{key}": kpis.get(key, np.nan) for key in ("electricity_kwh", "grid_kwh")}
+    return _rounded({"untied_share_pct": _share(kpis)} | energies)
 
 
 def _rounded(values: Mapping[str, float]) -> dict[str, float]:
@@ -268,6 +287,13 @@ def _answer(panels: int, summary: list[dict], closed: list[dict]) -> list[str]:
         f"and {cooled['share_pct']:.1f}% with it. Without cooling, the objective tolerates up to "
         f"{plain['upper_pct']:.1f}%: the {plain['waste_kwh']:.0f} kWh between are waste."
     ]
+    if np.isfinite(plain.get("untied_share_pct", np.nan) + cooled.get("untied_share_pct", np.nan)):
+        answer.append(
+            f"With no tie-break, as published, the shares are {plain['untied_share_pct']:.1f}% and "
+            f"{cooled['untied_share_pct']:.1f}%. Without cooling that plan uses "
+            f"{plain['untied_electricity_kwh']:.0f} kWh instead of {plain['electricity_kwh']:.0f}, "
+            f"and buys {plain['untied_grid_kwh']:.0f} instead of {plain['grid_kwh']:.0f}."
+        )
     if closed and np.isfinite(closed[-1]["surviving_pct"]):
         ideal, real = closed[-len(STAGES)], closed[-1]
         answer.append(
@@ -285,7 +311,7 @@ def _notes(experiment: Experiment) -> list[str]:
     notes = [
         no_effect(key, "in this study, which sets it for each case")
         for key, value in (CLOSED_LOOP | {"pv.size_kwp": None}).items()
-        if given.get(key) != value
+        if given.get(key) != value and (key, given.get(key)) != (_TIE_BREAK, "none")
     ]
     return [
         *notes,
