@@ -29,6 +29,10 @@ def _calendar(findings: Findings) -> Figure:
     for axis, key in zip(axes, ("shed_kwh", "bill"), strict=False):
         axis.barh(places, style.column(table.rows, key), color=style.GREY)
         axis.set_xlabel(table.columns[key])
+        if perfect := findings.data.get("perfect"):
+            known = [perfect.get(row["controller"], {}).get(key, np.nan) for row in table.rows]
+            label = "with perfect forecasts" if key == "bill" else None
+            axis.plot(known, places, "|", color="black", ms=12, mew=2, label=label)
     left = np.zeros(len(places))
     for key, (label, colour) in _SERVICE.items():
         share = style.column(table.rows, key)
@@ -37,7 +41,7 @@ def _calendar(findings: Findings) -> Figure:
     axes[2].set(xlabel="Of the time in outages [%]", xlim=(0, 100))
     axes[0].set_yticks(places, [style.literal(label_of(row["controller"])) for row in table.rows])
     axes[0].invert_yaxis()
-    figure.legend(loc="outside lower right", ncols=3, frameon=False)
+    figure.legend(loc="outside lower right", ncols=4, frameon=False)
     figure.suptitle("What each controller sheds and pays")
     return figure
 
@@ -55,6 +59,24 @@ def _penalty(findings: Findings) -> Figure:
         axis.set(xlabel=table.columns["risk_price"], ylabel=table.columns[key])
     figure.suptitle("SDCMPC by its risk price")
     style.legend(figure)
+    return figure
+
+
+def _odds(findings: Findings) -> Figure:
+    table = findings.tables["odds"]
+    failures, repairs = (sorted({row[key] for row in table.rows}) for key in ("failure", "repair"))
+    figure, axes = style.panels(1, 3, (13, 4), sharey=True)
+    for axis, key in zip(axes, ("shed_kwh", "grid_kwh", "bill"), strict=True):
+        values = np.full((len(repairs), len(failures)), np.nan)
+        for row in table.rows:
+            values[repairs.index(row["repair"]), failures.index(row["failure"])] = row[key]
+        figure.colorbar(axis.imshow(values, origin="lower", aspect="auto", cmap="cividis_r"))
+        axis.set_xticks(range(len(failures)), [f"{chance:g}" for chance in failures], rotation=45)
+        axis.set_yticks(range(len(repairs)), [f"{chance:g}" for chance in repairs])
+        axis.set(xlabel=table.columns["failure"], title=table.columns[key])
+        axis.grid(visible=False)
+    axes[0].set_ylabel(table.columns["repair"])
+    figure.suptitle("SDCMPC through the same outages, by the odds that it believes in")
     return figure
 
 
@@ -116,6 +138,7 @@ def _heated_house(findings: Findings) -> Figure:
 _DRAW = {
     "calendar": _calendar,
     "penalty": _penalty,
+    "odds": _odds,
     "monte-carlo": _monte_carlo,
     "sizing": _sizing,
     "heated-house": _heated_house,

@@ -9,6 +9,7 @@ from cosim.schema.series import Powers, SeriesFile, profile
 
 Money = Annotated[float, Field(ge=0, le=1e9)]
 Hours = Annotated[float, Field(gt=0, le=1e18)]
+Chances = Annotated[list[Annotated[float, Field(ge=1e-15, le=1)]], Field(min_length=1)]
 
 
 class SpellKeys(Keys):
@@ -66,6 +67,7 @@ class SolarHomeKeys(Keys):
     start_kwh: Size | None = None
     load: Powers | None = None
     critical_share: Annotated[Any, profile(ShareFile)] = 0.5
+    forecast: Literal["perfect", "yesterday", "last-week"] = "perfect"
     shed_price: float = Field(default=10, gt=0, le=1e9)
     curtail_price: Money | None = None
 
@@ -93,9 +95,13 @@ class OutageControlKeys(Keys):
 
 
 class OutageKeys(Keys):
-    protocol: Literal["calendar", "penalty", "monte-carlo", "sizing", "heated-house"] = "calendar"
+    protocol: Literal["calendar", "penalty", "odds", "monte-carlo", "sizing", "heated-house"] = (
+        "calendar"
+    )
     controllers: Kinds | None = None
     risk_prices: list[Money] = Field(default=[1, 10, 100, 1000], min_length=1)
+    failure_chances: Chances = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1]
+    repair_chances: Chances = [1e-4, 1e-2, 1e-1, 0.9]
     runs: int | None = Field(default=None, ge=1)
     max_battery_kwh: Size = 20
     max_pv_kwp: Size = 6

@@ -1,1 +1,1 @@
-"""The solar home: its scenario and its figures of merit."""
+"""The solar home: its plant, its forecasts and its figures of merit."""

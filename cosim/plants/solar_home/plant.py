@@ -9,18 +9,19 @@ from controllers.base import Command, Layout
 from controllers.outage.home import FALL
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
-from cosim.inputs.forecast import Forecaster
+from cosim.inputs.forecast import Derived, Forecaster
 from cosim.inputs.household import electric_load
-from cosim.inputs.series import HOUR, Series
+from cosim.inputs.series import DAY, HOUR, Series
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
+from cosim.plants.solar_home.forecasts import DAYS_AVERAGED, from_earlier_days
 from cosim.plants.solar_home.kpis import Signals, home_kpis
 from cosim.schema import Experiment
 from emulators.solar_home import SolarHome
 
 
 class SolarHomePlant:
-    """Load, PV and prices are known in advance, as means over the control steps."""
+    """Load, PV and prices are means over the control steps. Prices are known in advance."""
 
     def __init__(self, experiment: Experiment) -> None:
         # Only the tariff is read after the run, so no other file's end deserves a note.
@@ -44,16 +45,23 @@ class SolarHomePlant:
         )
 
     @cached_property
+    def _load(self) -> Series:
+        experiment = self.site.experiment
+        if self.table.load is None:
+            return electric_load(experiment.seed, experiment.household.occupants)
+        return self.site.series("solar_home.load", self.table.load)
+
+    @cached_property
+    def _critical_share(self) -> Series:
+        return self.site.series("solar_home.critical_share", self.table.critical_share)
+
+    @cached_property
     def actual(self) -> dict[str, Signal]:
         experiment, clock, table = self.site.experiment, self.site.clock, self.table
-        if table.load is None:
-            load = self._by_step(electric_load(experiment.seed, experiment.household.occupants))
-        else:
-            load = self._by_step(self.site.series("solar_home.load", table.load))
-        pv = self._by_step(self.site.pv)
+        load, pv = self._by_step(self._load), self._by_step(self.site.pv)
         # Nothing is needed after the run, so that no controller is charged for what it stores up.
         load[clock.total :] = pv[clock.total :] = 0
-        share = self._by_step(self.site.series("solar_home.critical_share", table.critical_share))
+        share = self._by_step(self._critical_share)
         price = self._by_step(self.site.series("price.tariff", experiment.price.tariff))
         if price.max() >= table.shed_price * (1 - FALL * experiment.horizon):
             raise InputError(
@@ -104,7 +112,20 @@ class SolarHomePlant:
 
     def forecaster(self, *, perfect: bool) -> Forecaster:
         site, told = self.site, self.site.grid_forecast(perfect=perfect)
+        if not perfect and self.table.forecast != "perfect":
+            told = {**told, **self._own_forecasts()}
         return Forecaster(site.clock, site.experiment.horizon, self.actual, (), told)
+
+    def _own_forecasts(self) -> Derived:
+        site, days = self.site, DAYS_AVERAGED[self.table.forecast]
+        metered, share = {"load": self._load, "pv": site.pv}, self._critical_share
+        if any(not s.periodic and s.start > site.clock.begin - DAY for s in metered.values()):
+            known = "a file has no day before the run, so its first day is known in advance"
+            site.note("solar_home.forecast", [known])
+        return {
+            name: from_earlier_days(series, days, site.clock, site.experiment.horizon)
+            for name, series in metered.items()
+        } | {"load_critical": lambda outlook: outlook.truth(share) * outlook["load"]}
 
     def emulator(self) -> SolarHome:
         grid_kw = self.site.experiment.grid.limit_kw

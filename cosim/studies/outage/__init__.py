@@ -7,23 +7,28 @@ from cosim.experiment.unused import unused_notes
 from cosim.inputs.site import Site
 from cosim.studies.engine import Sweep
 from cosim.studies.findings import Findings
-from cosim.studies.outage import comparisons, heated_house, sizing
+from cosim.studies.outage import comparisons, heated_house, odds, sizing
 from cosim.studies.period import HOUSE_FILES, fit_period
 
 PROTOCOLS = {
     "calendar": comparisons.calendar,
     "penalty": comparisons.penalty,
+    "odds": odds.odds,
     "monte-carlo": comparisons.monte_carlo,
     "sizing": sizing.sizing,
     "heated-house": heated_house.heated_house,
 }
 _HOME_FILES = ("solar_home.load", "solar_home.critical_share", "pv.measured", "price.tariff")
-_SOLAR = ("calendar", "penalty", "monte-carlo", "sizing")
+_SOLAR = ("calendar", "penalty", "odds", "monte-carlo", "sizing")
+_BY_ONE_CHAIN = tuple(name for name in PROTOCOLS if name != "odds")
 _SIZING = ("max_battery_kwh", "max_pv_kwp", "cost_per_kwh", "cost_per_kwp", "lifetime_years")
 # The keys that only some protocols use.
 _USED_BY = {
     "outage.controllers": ("calendar", "monte-carlo", "heated-house"),
     "outage.risk_prices": ("penalty", "heated-house"),
+    **dict.fromkeys(("outage.failure_chances", "outage.repair_chances"), ("odds",)),
+    **dict.fromkeys(("grid.mean_up_hours", "grid.mean_outage_hours"), _BY_ONE_CHAIN),
+    "solar_home.forecast": ("calendar", "penalty", "odds", "monte-carlo"),
     "outage.runs": ("monte-carlo",),
     **{f"outage.{key}": ("sizing",) for key in (*_SIZING, "budget")},
     **dict.fromkeys(("solar_home", "pv", "grid.limit_kw"), _SOLAR),

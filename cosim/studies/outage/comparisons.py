@@ -13,6 +13,7 @@ from cosim.schema import MAX_HORIZON_STEPS
 from cosim.studies.cases import Case
 from cosim.studies.engine import MAX_CASES, Sweep
 from cosim.studies.findings import Findings, Table
+from cosim.studies.outage import forecast_errors
 from cosim.studies.outage.common import (
     RISK_PRICE,
     Settings,
@@ -34,7 +35,8 @@ PAIRED = {"total_cost": "Total cost", "bill": "Bill", "shed_kwh": "Shed [kWh]"}
 
 def calendar(sweep: Sweep) -> Findings:
     experiment = sweep.experiment
-    found = scores(sweep, chosen(experiment, USUAL, "solar-home"))
+    cases = chosen(experiment, USUAL, "solar-home")
+    found = scores(sweep, cases)
     rows = [{"controller": kind} | kpis for kind, kpis in found.items()]
     keys = (*TOTALS, "curtailed_kwh", *SERVICE)
     table = kpi_table("Controllers", {"controller": "Controller"}, keys, rows)
@@ -53,12 +55,17 @@ def calendar(sweep: Sweep) -> Findings:
             best = [label_of(kind) for kind, kpis in found.items() if kpis[key] < least + 0.005]
             by = "all" if len(best) == len(rows) > 1 else ", ".join(best)
             answer.append(f"{text.format(least)}, under {by}.")
+    tables, data = {"controllers": table}, {"controllers": found}
+    if experiment.solar_home.forecast != "perfect":
+        perfect = scores(sweep, {k: s | forecast_errors.PERFECT for k, s in cases.items()})
+        tables["forecasts"], data["perfect"] = forecast_errors.table(perfect, found), perfect
+        answer += forecast_errors.answer(perfect, found)
     return Findings(
         "outage",
         experiment.stored(),
         answer,
-        {"controllers": table},
-        {"controllers": found},
+        tables,
+        data,
         warnings=without_outages(found.values()),
     )
 
