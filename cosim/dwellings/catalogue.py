@@ -52,6 +52,8 @@ class Dwelling:
     """In W/K."""
     floor_insulation: float = HEATED_FLOOR_BOARD
     """What floor heating brings with it, in m²·K/W."""
+    ground_resistance: float = 0.0
+    """Of the soil between the floor and the ground's temperature, in m²·K/W."""
 
 
 _TERRACED, _SEMI, _DETACHED = (0.5, 0, 0.5, 0), (0.3, 0, 0.3, 0.4), (0.25,) * 4

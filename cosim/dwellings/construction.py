@@ -112,6 +112,11 @@ def heated_floor(layers: Layers, board: float) -> Layers:
     return with_wool(layers, _layer(board, MINERAL_WOOL)) if board else layers
 
 
+def on_soil(layers: Layers, ground_resistance: float) -> Layers:
+    """A floor with that much more soil under it, in m²·K/W."""
+    return *layers[:3], _joined(layers[3], _layer(ground_resistance, SOIL))
+
+
 def insulated_wall(layers: Layers, side: str) -> Layers:
     """To stay at four layers, those that the room feels least are joined."""
     plaster, inner, gap, outer = layers

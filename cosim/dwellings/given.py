@@ -8,6 +8,7 @@ import numpy as np
 
 from controllers.models.heat_pump import DESIGN_OUTDOOR
 from cosim.dwellings import construction as c
+from cosim.dwellings import spread
 from cosim.dwellings.catalogue import DWELLINGS, LARGEST_WINDOW_RATIO, Dwelling, Envelope
 from cosim.dwellings.emitters import EmitterDesign
 from cosim.dwellings.malisani import KNOWN_HOUSES
@@ -29,6 +30,12 @@ def houses_of(
     """The population, and notes on where it departs from what the user gave."""
     own = isinstance(building.dwelling, OwnDwellingKeys)
     dwelling = _own(building) if own else (DWELLINGS | KNOWN_HOUSES)[building.dwelling]
+    published = building.draws == "published"
+    if published and (own or building.sample_table or dwelling.built):
+        raise InputError(
+            'building.draws = "published" is for the nine published dwellings, without a '
+            "building.sample_table. Remove it, or name one of them in building.dwelling."
+        )
     if building.sample_table:
         dwelling = replace(dwelling, built=None, window_shares=None)
         envelopes = read_envelopes(building.sample_table)
@@ -36,7 +43,10 @@ def houses_of(
         envelopes = (dwelling.mean,)
     else:
         limit = building.max_demand_kw or (math.inf if own else PUBLISHED_MAX_DEMAND)
-        envelopes = sample_envelopes(dwelling, building.samples, building.sample_seed, limit)
+        draw = spread.published_envelopes if published else sample_envelopes
+        envelopes = draw(dwelling, building.samples, building.sample_seed, limit)
+    if published:
+        dwelling = replace(dwelling, ground_resistance=spread.GROUND_RESISTANCE)
     notes = _unbuildable(envelopes) if own or building.sample_table else []
     # Only now, so that an index means the same house before and after a renovation.
     measures = dwelling.renovation | set(building.renovation)

@@ -101,6 +101,8 @@ class House:
             wall = c.insulated_wall(wall, dwelling.insulation_side)
         if "roof" in dwelling.renovation:
             roof = c.with_wool(roof, c.ROOF_WOOL)
+        if dwelling.ground_resistance:
+            floor = c.on_soil(floor, dwelling.ground_resistance)
         if self.emitter == "floor":
             floor = c.heated_floor(floor, dwelling.floor_insulation)
         return {"Wall": wall, "Roof": roof, "Floor": floor}

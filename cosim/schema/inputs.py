@@ -145,6 +145,7 @@ class BuildingKeys(Keys):
     sample: Sample = "reference"
     samples: int = Field(default=100, ge=1, le=10_000)
     sample_seed: int = Field(default=0, ge=0, lt=2**63)
+    draws: Literal["log-normal", "published"] = "log-normal"
     sample_table: SampleTableKeys | None = None
     max_demand_kw: float | None = Field(default=None, gt=0)
     temp_start: float | None = Field(default=None, ge=-20, le=40)
