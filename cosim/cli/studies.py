@@ -163,4 +163,7 @@ STUDIES = (
     _with_defaults("demand-response", "What a fleet of heat pumps costs the power system."),
     _with_defaults("outage", "Which controller rides best through grid outages."),
     _with_defaults("load-shifting", "How long heating can be cut, or moved to the night."),
+    _with_defaults(
+        "uncertainty", "How much a dwelling's houses differ, and how normal errors are."
+    ),
 )

@@ -21,6 +21,7 @@ from cosim.report import (
     sizing,
     sweep,
     tables,
+    uncertainty,
     validation,
 )
 from cosim.results import outputs
@@ -39,6 +40,7 @@ FIGURES = {
     "self_consumption": self_consumption.figures,
     "sizing": sizing.figures,
     "sweep": sweep.figures,
+    "uncertainty": uncertainty.figures,
     "validation": validation.figures,
 }
 

@@ -12,7 +12,8 @@ from scipy.linalg import solve_triangular
 from scipy.special import ndtr
 
 from controllers.fleet.buildings import Request
-from controllers.models import heat_pump, rc
+from controllers.models import rc
+from controllers.models.heat_pump import HeatPumpMap
 from cosim.inputs.series import DAY
 from cosim.plants.house import HousePlant
 
@@ -30,6 +31,7 @@ class Truth(NamedTuple):
     """(draws, hours·m). All dwellings of all types meet the same draw."""
     gains: np.ndarray
     """(days, hours·m): days of the household. Each dwelling has one at random."""
+    pump: HeatPumpMap
     temp_supply: float
     seed: tuple[int, ...]
 
@@ -66,6 +68,7 @@ def truth_of(plant: HousePlant, hours: int, draws: int, number: int) -> Truth:
         np.array([np.hstack(matrices[i]) for i in kept]),
         drawn[False].reshape(draws, -1),
         drawn[True].reshape(len(days), -1),
+        plant.pump.full_load,
         plant.temp_supply,
         (plant.site.experiment.seed, 3, round(start / DAY), number),
     )
@@ -110,7 +113,7 @@ def replay(task: tuple[Request, Truth]) -> Outcome:
         wanted[:, :, k + 1 :] += (x - expected) @ gain.T
         # The planned COP may be a mean over the horizon, so only the weather's error moves it.
         met, foreseen = (
-            heat_pump.ALTHERMA.cop(fields["d"][k, _OUTDOOR] + error, truth.temp_supply)
+            truth.pump.cop(fields["d"][k, _OUTDOOR] + error, truth.temp_supply)
             for error in (weather[:, k, _OUTDOOR], 0.0)
         )
         power[:, :, k] = u[:, :, 0] / (building.cop[k] * met / foreseen)
