@@ -42,8 +42,10 @@ def _errors(rows: list[dict]) -> Figure:
         axis.set_title(name.capitalize(), fontsize=10)
     for axis in axes[len(names) :]:
         axis.set_visible(False)
-    axes[0].set_ylabel("Quantile found [assumed std]")
-    axes[len(names) - 1].set_xlabel("Quantile of the normal; the cold side is negative")
-    figure.suptitle("Errors an hour ahead, against the normal")
+    for axis in axes[::3]:
+        axis.set_ylabel("Quantile found [assumed std]")
+    for axis in axes[: len(names)][-3:]:
+        axis.set_xlabel("Quantile of the normal")
+    figure.suptitle("Errors an hour ahead, against the normal; the cold side is negative")
     style.legend(figure)
     return figure

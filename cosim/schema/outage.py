@@ -82,7 +82,7 @@ class SolarHomeKeys(Keys):
     @property
     def curtailing(self) -> float:
         """The price of a curtailed kWh."""
-        default = self.shed_price * (self.preset == "thesis")
+        default = self.shed_price if self.preset == "thesis" else 0.0
         return default if self.curtail_price is None else self.curtail_price
 
 

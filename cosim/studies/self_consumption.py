@@ -237,8 +237,10 @@ def _closed_loop(cases: Mapping[tuple[Stretch, str], Case]) -> list[dict[str, An
     """A row for each stretch and stage, and last those of all stretches together."""
     each = list(dict.fromkeys(stretch for stretch, _ in cases))
     groups = [(stretch.start[:5], [stretch]) for stretch in each]
+    if len(each) > 1:
+        groups.append(("all", each))
     rows = []
-    for label, group in groups + [("all", each)] * (len(each) > 1):
+    for label, group in groups:
         for stage in STAGES:
             sums = {
                 key: sum(cases[stretch, stage].kpis.get(key, np.nan) for stretch in group)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cosim.clock import Clock
-from cosim.inputs.forecast import Outlook
+from cosim.inputs.forecast import StepForecast
 from cosim.inputs.series import DAY, Series
 
 # How many earlier days each value of `solar_home.forecast` averages.
@@ -14,7 +14,7 @@ DAYS_AVERAGED = {"yesterday": 1, "last-week": 7}
 
 def from_earlier_days(
     metered: Series, days: int, clock: Clock, horizon: int
-) -> Callable[[Outlook], np.ndarray]:
+) -> Callable[[StepForecast], np.ndarray]:
     """Each time of day is expected at its mean over the last `days`. The present step is measured.
 
     As under perfect forecasts, nothing is expected after the run.
@@ -30,8 +30,8 @@ def from_earlier_days(
     # The day before a step more than a day ahead has not been seen, so the first day repeats.
     seen = 1 + np.arange(horizon - 1) % max(int(DAY / clock.control), 1)
 
-    def expected(outlook: Outlook) -> np.ndarray:
-        values = np.r_[outlook.truth(measured)[0], outlook.truth(usual)[seen]]
-        return np.where(outlook.truth(running) > 0.5, values, 0.0)
+    def expected(forecast: StepForecast) -> np.ndarray:
+        values = np.r_[forecast.truth(measured)[0], forecast.truth(usual)[seen]]
+        return np.where(forecast.truth(running) > 0.5, values, 0.0)
 
     return expected

@@ -125,7 +125,7 @@ class SolarHomePlant:
         return {
             name: from_earlier_days(series, days, site.clock, site.experiment.horizon)
             for name, series in metered.items()
-        } | {"load_critical": lambda outlook: outlook.truth(share) * outlook["load"]}
+        } | {"load_critical": lambda forecast: forecast.truth(share) * forecast["load"]}
 
     def emulator(self) -> SolarHome:
         grid_kw = self.site.experiment.grid.limit_kw

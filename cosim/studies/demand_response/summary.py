@@ -312,7 +312,7 @@ def _answer(
     without: Row, with_: Row, weights: np.ndarray, savings: Sequence[Row], *, synthetic: bool
 ) -> list[str]:
     fleet = f"{with_['pumps']:,} heat pumps with {with_['emitter']} heating"
-    lines = [f"The residual load is synthetic. Give your own in {TABLE}.load."] * synthetic
+    lines = [f"The residual load is synthetic. Give your own in {TABLE}.load."] if synthetic else []
     if not (without["converged"] and with_["converged"]):
         return [*lines, f"ADMM did not converge for {fleet}, so there is no result for them."]
     saving = _compared(without, with_)["saving_pct"]

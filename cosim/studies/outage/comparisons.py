@@ -179,6 +179,7 @@ def monte_carlo(sweep: Sweep) -> Findings:
     }
     named, keys = {"controller": "Controller"}, (*TOTALS, *SERVICE, "outage_hours")
     total = {"total_cost": PAIRED["total_cost"]}
+    no_outage = "No run met an outage. Lower grid.mean_up_hours."
     summary = [{"controller": name} | kpis for name, kpis in means.items()]
     return Findings(
         "outage",
@@ -190,8 +191,7 @@ def monte_carlo(sweep: Sweep) -> Findings:
             "runs": kpi_table("Runs", named | {"draw": "Draw"} | total, keys, rows),
         },
         {"controllers": means, "differences": differences, "runs": len(paired)},
-        warnings=["No run met an outage. Lower grid.mean_up_hours."]
-        * len(without_outages(found.values())),
+        warnings=[no_outage] if without_outages(found.values()) else [],
         notes=notes,
     )
 
@@ -214,5 +214,6 @@ def _paired_answer(differences: list[dict], rows: list[dict], runs: int, days: f
     ]
     for row in differences:
         error = f", with a standard error of {row['total_cost_std'] / math.sqrt(runs):.2f}"
-        lines.append(f"Total cost, {row['pair']}: {row['total_cost']:.2f}{error * (runs > 1)}.")
+        ending = f"{error}." if runs > 1 else "."
+        lines.append(f"Total cost, {row['pair']}: {row['total_cost']:.2f}{ending}")
     return lines

@@ -47,9 +47,9 @@ def forecast_errors(
     """
     expected, roots = [], []
     for step in steps.tolist():
-        outlook = forecaster.at(step)
-        expected.append([outlook[name][0] for name in names])
-        root = outlook.error_root(names, 1)
+        forecast = forecaster.at(step)
+        expected.append([forecast[name][0] for name in names])
+        root = forecast.error_root(names, 1)
         roots.append(np.zeros((len(names), 1)) if root is None else root)
     actual = np.column_stack([forecaster.by_step(forecaster.actual[name]) for name in names])
     return np.array(expected), actual[steps] - expected, np.array(roots)

@@ -77,3 +77,18 @@ def test_the_closed_loops_days_lie_apart_within_the_period(period, days, expecte
     settings = {"period.days": period, "self_consumption.closed_loop_days": days}
     found = stretches(load_experiment("self-consumption", settings))
     assert [(start[:5], count) for start, count in found] == expected
+
+
+@pytest.mark.usefixtures("_quick")
+def test_without_a_tie_break_the_plan_buys_as_little_and_wastes_pv(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        'period = { start = "04-30", days = 2 }\n'
+        'controller.self_consumption.tie_break = "none"\n'
+        "building = { samples = 1, temp_start = 21 }\n"
+        "self_consumption = { panels = [20], closed_loop_days = 0 }"
+    )
+    found = cli("study", "self-consumption", "mine.toml", "--jobs", 1, "--out", "here", "--json")
+    assert not any("tie_break" in note for note in found.json["notes"])
+    row = load(tmp_path / "here").tables["no-tie-break"].rows[0]
+    assert row["share_pct"] + 5 < row["untied_share_pct"] < row["upper_pct"] - 5
+    assert row["untied_grid_kwh"] == pytest.approx(row["grid_kwh"], rel=0.02, abs=0.05)
