@@ -257,7 +257,11 @@ def test_own_files_add_up_and_limit_the_days(tmp_path):
         write_series(tmp_path / name, values)
         for name, values in (("load.csv", 9000 + np.arange(80)), ("wind.csv", [0.25] * 96))
     )
-    keys = {"load": load, "renewables": [{"file": wind, "scale": 2000}], "period.days": 30}
+    keys = {
+        "load": {"file": load, "cumulative": False},
+        "renewables": [{"file": wind, "scale": 2000}],
+        "period.days": 30,
+    }
     plant = Site(small(**keys, buildings=[{"gains": [wind, wind]}]))
     terms = system.load_terms(plant)
     assert system.residual_load(terms, 10 * DAY, 2) == pytest.approx([8524, 8525])
