@@ -1,5 +1,7 @@
+import ast
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -52,3 +54,14 @@ cosim.run({"controller": {"kind": "thermostat"}, "period": {"days": 1, "warmup_d
 print("loaded:", {"rumoca", "casadi", "cvxpy"} & set(sys.modules))
 """
     assert "loaded: set()" in python(code, tmp_path).stdout
+
+
+def test_no_two_classes_share_a_name():
+    places = defaultdict(list)
+    for package in ("controllers", "cosim", "emulators", "fmus"):
+        for path in (ROOT / package).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ClassDef):
+                    places[node.name].append(str(path.relative_to(ROOT)))
+    assert len(places) > 100
+    assert {name: paths for name, paths in places.items() if paths[1:]} == {}

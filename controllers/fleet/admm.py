@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.fleet.anderson import Anderson
-from controllers.fleet.buildings import Answer, BuildingType, Request
+from controllers.fleet.buildings import BuildingAnswer, BuildingType, PriceRequest
 from controllers.fleet.market import Clearing, Market
 from controllers.mpc.problem import Array, SolveError
 
@@ -48,8 +48,8 @@ class Negotiation:
     def __init__(self, market: Market, buildings: Sequence[BuildingType], tolerance: float) -> None:
         self.market, self.buildings, self.tolerance = market, buildings, tolerance
         self.residuals: list[tuple[float, float]] = []
-        self.answers: Sequence[Answer] = []
-        self.answered: list[Request] = []
+        self.answers: Sequence[BuildingAnswer] = []
+        self.answered: list[PriceRequest] = []
         self.converged, self.fallbacks = False, 0
         # The prices without any heat pumps are the first guess. ρ starts near the curvature of
         # the market's cost, which for energy all types share.
@@ -60,15 +60,15 @@ class Negotiation:
         rho = np.array([np.full_like(reserve, energy), reserve.clip(energy, 100 * energy)])
         self._restart(alone, rho)
 
-    def requests(self) -> list[Request]:
+    def requests(self) -> list[PriceRequest]:
         starts = {b: answer.point for b, answer in enumerate(self.answers)}
         taken, prices = self._offer.taken, self._offer.prices
         return [
-            Request(building, prices[:, b], taken[:, b], self._rho, starts.get(b))
+            PriceRequest(building, prices[:, b], taken[:, b], self._rho, starts.get(b))
             for b, building in enumerate(self.buildings)
         ]
 
-    def update(self, answers: Sequence[Answer | SolveError]) -> None:
+    def update(self, answers: Sequence[BuildingAnswer | SolveError]) -> None:
         """A type whose solve failed keeps its last bid, and that round cannot be the last.
 
         Raises:

@@ -36,7 +36,7 @@ class BuildingType:
         )
 
 
-class Request(NamedTuple):
+class PriceRequest(NamedTuple):
     """Prices, and the pull weights/2·(x − target)² towards a target. All are (2, hours).
 
     Beyond those hours the last prices hold, and nothing pulls.
@@ -58,7 +58,7 @@ class Request(NamedTuple):
         )
 
 
-class Answer(NamedTuple):
+class BuildingAnswer(NamedTuple):
     """`bid` is the type's (D, R) in MW. The rest is one dwelling's, over the whole horizon."""
 
     bid: Array
@@ -66,7 +66,7 @@ class Answer(NamedTuple):
     point: PrimalDual
 
 
-def answer(request: Request) -> Answer | SolveError:
+def answer(request: PriceRequest) -> BuildingAnswer | SolveError:
     """It depends on the request alone, so any worker may take it and the bits are the same."""
     try:
         plan, point = request.solve()
@@ -75,4 +75,4 @@ def answer(request: Request) -> Answer | SolveError:
     building, hours = request.building, request.prices.shape[1]
     bid = building.count * 1e-3 * np.array([plan.u, plan.reserve]) / building.cop
     kept = {name: getattr(plan, name) for name in ("u", "u_std", "y", "y_std", "slack")}
-    return Answer(bid[:, :hours], kept, point)
+    return BuildingAnswer(bid[:, :hours], kept, point)

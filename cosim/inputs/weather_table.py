@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from cosim.inputs.tables import (
     ColumnChoice,
+    FileTable,
     ReadColumn,
     Request,
-    Table,
     TimeAxis,
     on_one_axis,
     quoted,
@@ -57,7 +57,7 @@ class ColumnsGiven:
     temp_unit: str | None = None
 
 
-def read_table(table: Table, given: ColumnsGiven, utc_offset: float | None) -> WeatherColumns:
+def read_table(table: FileTable, given: ColumnsGiven, utc_offset: float | None) -> WeatherColumns:
     source, labels = table.source, selection.labels(table)
     chosen: dict[str, ColumnChoice] = {
         name: name for name in _UNITS if table.matches(name) or name in labels
@@ -102,7 +102,7 @@ def _request(name: str, column: ColumnChoice, given: ColumnsGiven) -> Request:
     )
 
 
-def _refuse_part_as_global(table: Table, column: ColumnChoice) -> None:
+def _refuse_part_as_global(table: FileTable, column: ColumnChoice) -> None:
     def is_part(index: int, words: str) -> bool:
         said = statements.legend(table, index)
         named = re.search(words, table.names[index]) or re.search(words, said)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from cosim.errors import InputError
-from cosim.inputs.tables import ColumnChoice, Table, quoted, selection
+from cosim.inputs.tables import ColumnChoice, FileTable, quoted, selection
 from cosim.modelling.records import USUAL_DRIVERS
 from cosim.schema.model import IdentifyKeys
 
@@ -21,7 +21,7 @@ class Chosen(NamedTuple):
     notes: list[str]
 
 
-def choose(file: Table, keys: IdentifyKeys) -> Chosen:
+def choose(file: FileTable, keys: IdentifyKeys) -> Chosen:
     """A signal's column is the one given, or else the one with the signal's name."""
     given = keys.columns
     for name in given:

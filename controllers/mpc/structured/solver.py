@@ -33,7 +33,7 @@ class StructuredSolver:
     def __init__(self, warm_start: bool) -> None:
         self.warm_start = warm_start
         self.builds = 0
-        self._method: _InteriorPoint | None = None
+        self._method: _StructuredMethod | None = None
         self._last: PrimalDual | None = None
 
     def solve(self, problem: ChanceProblem) -> Plan:
@@ -63,7 +63,7 @@ class StructuredSolver:
         errors = ErrorSources.of(model, problem, reacts) if problem.uncertain else None
         layout = (model, errors.n_sources if errors else 0, bool(rows.present[:, CONE].any()))
         if not method or method.layout != layout:
-            method = self._method = _InteriorPoint(*layout)
+            method = self._method = _StructuredMethod(*layout)
         ready = time.perf_counter()
 
         result, iterations = None, 0
@@ -117,7 +117,7 @@ class StructuredSolver:
         )
 
 
-class _InteriorPoint:
+class _StructuredMethod:
     """The iteration and its work space."""
 
     def __init__(self, model: HorizonModel, n_sources: int, has_cones: bool) -> None:

@@ -3,7 +3,7 @@
 `open_table` finds the table in a file, and `read_columns` turns some of its columns into series;
 `load_series` does both for one quantity. The stages, in their order:
 
-1. `opening`: bytes to a `Table`, through `layout` (text), `workbook`, `json_file` or `mat_file`.
+1. `opening`: bytes to a `FileTable`, by `layout` (text), `workbook`, `json_file` or `mat_file`.
 2. `selection`: the columns asked for and, in a long table, their rows.
 3. `time_columns` and `stamps`: the times as they are written.
 4. `zones` and `times`: from the file's clock to the site's, and onto years of 365 days.
@@ -20,16 +20,16 @@ from cosim.inputs.tables.numerals import numbers
 from cosim.inputs.tables.opening import open_table, read_content
 from cosim.inputs.tables.reading import ReadColumn, load_series, on_one_axis, read_columns
 from cosim.inputs.tables.source import ColumnChoice, InputFile, duration, quoted
-from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.table import FileTable
 from cosim.inputs.tables.times import TimeAxis
 from cosim.inputs.tables.values import Request
 
 __all__ = [
     "ColumnChoice",
+    "FileTable",
     "InputFile",
     "ReadColumn",
     "Request",
-    "Table",
     "TimeAxis",
     "duration",
     "load_series",

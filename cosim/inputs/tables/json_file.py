@@ -18,7 +18,7 @@ from cosim.inputs.tables.table import (
     MAX_COLUMNS,
     MAX_ROWS,
     SAMPLE,
-    Table,
+    FileTable,
     cell_kind,
     column_kinds,
     number_text,
@@ -42,7 +42,7 @@ def is_json(text: str) -> bool:
     return re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text[:10_000]) is not None
 
 
-def parse(text: str, source: InputFile) -> Table:
+def parse(text: str, source: InputFile) -> FileTable:
     """Rows count from 1 at the table's first record."""
     remarks: list[str] = []
     parts = list(_parts(_decoded(text, source), "", {}, remarks, 0))
@@ -59,7 +59,7 @@ def parse(text: str, source: InputFile) -> Table:
     sample = [[_cell(record.get(name), source) for name in names] for record in records[:SAMPLE]]
     kinds = column_kinds(sample[:80], len(names), source)
     rows = np.arange(1, len(records) + 1)
-    return Table(source, [names], kinds, rows, fetch, sample, remarks, from_service=True)
+    return FileTable(source, [names], kinds, rows, fetch, sample, remarks, from_service=True)
 
 
 def _decoded(text: str, source: InputFile) -> Any:

@@ -15,7 +15,7 @@ from cosim.inputs.tables.table import (
     CLOSING_BRACKET,
     MAX_ROWS,
     SAMPLE,
-    Table,
+    FileTable,
     cell_kind,
     column_kinds,
 )
@@ -37,7 +37,7 @@ def is_modelica(text: str) -> bool:
     return _DECLARATION.search(text, 0, 100_000) is not None
 
 
-def parse(text: str, source: InputFile) -> Table:
+def parse(text: str, source: InputFile) -> FileTable:
     """Titles, metadata, comments and a footer become the table's remarks."""
     lines, rows = numbered_lines(text, source)
     declared = None
@@ -81,7 +81,7 @@ def parse(text: str, source: InputFile) -> Table:
         )
     # Without separators that mark an empty cell, nothing says which one a short row lacks.
     packed = separator == " " or declared is not None
-    return Table(
+    return FileTable(
         source,
         headers,
         kinds,

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cosim.inputs.tables.source import InputFile, quoted
-from cosim.inputs.tables.table import Table, number_text
+from cosim.inputs.tables.table import FileTable, number_text
 
 # Dymola ends a description with "[K|degC]" or "[K:#(type=Integer)]": the values' unit comes first.
 _UNIT = re.compile(r"\[([^\[\]|:]+)[^\[\]]*\]$")
@@ -26,7 +26,7 @@ def is_mat(data: bytes) -> bool:
     return data[20:27] == b"Aclass\0" or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
 
 
-def parse(data: bytes, source: InputFile) -> Table:
+def parse(data: bytes, source: InputFile) -> FileTable:
     from scipy.io import loadmat
 
     try:
@@ -46,7 +46,7 @@ def parse(data: bytes, source: InputFile) -> Table:
     placed = list(variables.values())
     headers = [list(variables), [f"[{units[name]}]" if name in units else "" for name in variables]]
     kinds, rows = ["number"] * len(placed), np.arange(1, len(time) + 1)
-    return Table(source, headers, kinds, rows, fetch, sample=[], form="simulation")
+    return FileTable(source, headers, kinds, rows, fetch, sample=[], form="simulation")
 
 
 def _values(time: np.ndarray, matrix: np.ndarray, column: int) -> np.ndarray:

@@ -5,11 +5,11 @@ from pathlib import Path
 from cosim.files import decode, read_bytes
 from cosim.inputs.tables import json_file, layout, mat_file
 from cosim.inputs.tables.source import InputFile
-from cosim.inputs.tables.table import MAX_ROWS, Table
+from cosim.inputs.tables.table import MAX_ROWS, FileTable
 from cosim.inputs.tables.workbook import workbook_text
 
 
-def open_table(path: Path, source: InputFile) -> Table:
+def open_table(path: Path, source: InputFile) -> FileTable:
     """The table in a text, JSON, xlsx or Modelica file."""
     data = read_bytes(path)
     if mat_file.is_mat(data):
@@ -17,7 +17,7 @@ def open_table(path: Path, source: InputFile) -> Table:
     return table_in(content_of(data, source), source)
 
 
-def table_in(text: str, source: InputFile) -> Table:
+def table_in(text: str, source: InputFile) -> FileTable:
     return json_file.parse(text, source) if json_file.is_json(text) else layout.parse(text, source)
 
 

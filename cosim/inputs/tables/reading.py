@@ -20,7 +20,7 @@ from cosim.inputs.tables.grid import (
 from cosim.inputs.tables.opening import open_table
 from cosim.inputs.tables.selection import Pick
 from cosim.inputs.tables.source import ColumnChoice, InputFile, duration, quoted
-from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.table import FileTable
 from cosim.inputs.tables.time_columns import WrittenTimes
 from cosim.inputs.tables.times import TimeAxis, Times
 from cosim.inputs.tables.values import RawColumn, Request
@@ -64,7 +64,7 @@ def load_series(
     return series, tuple(source.notes)
 
 
-def read_columns(table: Table, requests: Sequence[Request], axis: TimeAxis) -> list[ReadColumn]:
+def read_columns(table: FileTable, requests: Sequence[Request], axis: TimeAxis) -> list[ReadColumn]:
     """A series for each request. Instants stay at their stamps, and means start their steps."""
     table = selection.filtered(selection.unfolded(table, [request.column for request in requests]))
     clock = time_columns.find(table)
@@ -112,7 +112,7 @@ def is_half_past(series: Series) -> bool:
 
 
 def _read_rows(
-    table: Table, clock: list[int], terms: list[tuple[Request, Pick]], axis: TimeAxis
+    table: FileTable, clock: list[int], terms: list[tuple[Request, Pick]], axis: TimeAxis
 ) -> list[ReadColumn]:
     """Columns that share their rows."""
     source, indices = table.source, [pick.index for _, pick in terms]

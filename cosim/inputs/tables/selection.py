@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim.inputs.tables import time_columns
 from cosim.inputs.tables.source import ColumnChoice, listed, quoted
-from cosim.inputs.tables.table import SAMPLE, Table, cell_kind, folded
+from cosim.inputs.tables.table import SAMPLE, FileTable, cell_kind, folded
 from cosim.inputs.tables.time_columns import WrittenTimes
 
 # The names of a column that says which sensor a row is of, and of the one that has its value.
@@ -32,18 +32,18 @@ class Pick:
     label_column: int | None = None
     labels: tuple[str, ...] = ()
 
-    def rows_of(self, table: Table) -> Table:
+    def rows_of(self, table: FileTable) -> FileTable:
         if self.label_column is None:
             return table
         return table.only(
             np.array([cell in self.labels for cell in table.column(self.label_column)])
         )
 
-    def name(self, table: Table) -> str:
+    def name(self, table: FileTable) -> str:
         return " + ".join(self.labels) or table.names[self.index] or f"column {self.index + 1}"
 
 
-def unfolded(table: Table, choices: Sequence[ColumnChoice | None]) -> Table:
+def unfolded(table: FileTable, choices: Sequence[ColumnChoice | None]) -> FileTable:
     """A table with a row for each day and a column for each time of day, as one row for each time.
 
     It stays as it is if one of those columns is asked for.
@@ -76,7 +76,7 @@ def unfolded(table: Table, choices: Sequence[ColumnChoice | None]) -> Table:
     )
 
 
-def filtered(table: Table) -> Table:
+def filtered(table: FileTable) -> FileTable:
     """The rows that the key `where` asks for."""
     source = table.source
     for name, wanted in source.where.items():
@@ -91,7 +91,7 @@ def filtered(table: Table) -> Table:
     return table
 
 
-def value_columns(table: Table, clock: list[int]) -> list[int]:
+def value_columns(table: FileTable, clock: list[int]) -> list[int]:
     """The columns of numbers besides the time and those that `where` names."""
     used = [*clock, *time_columns.others(table, clock)]
     used += [table.find(name, "where") for name in table.source.where]
@@ -99,7 +99,7 @@ def value_columns(table: Table, clock: list[int]) -> list[int]:
     return [i for i in others if table.kinds[i] == "number"] or others
 
 
-def labels(table: Table) -> list[str]:
+def labels(table: FileTable) -> list[str]:
     """Those of a table that looks long."""
     for index in _text_columns(table):
         found = list(dict.fromkeys(table.column(index)))
@@ -108,18 +108,20 @@ def labels(table: Table) -> list[str]:
     return []
 
 
-def choices(table: Table) -> str:
+def choices(table: FileTable) -> str:
     return listed(map(quoted, labels(table))) or table.listing()
 
 
-def terms(table: Table, choice: ColumnChoice, option: str) -> tuple[Pick, ...]:
+def terms(table: FileTable, choice: ColumnChoice, option: str) -> tuple[Pick, ...]:
     """What a key names, to tell whether two name the same."""
     clock = time_columns.find(table)
     columns = choice if isinstance(choice, list) else [choice]
     return tuple(_pick(table, clock, column, option) for column in columns)
 
 
-def picks(table: Table, clock: list[int], choice: ColumnChoice | None, option: str) -> list[Pick]:
+def picks(
+    table: FileTable, clock: list[int], choice: ColumnChoice | None, option: str
+) -> list[Pick]:
     """The terms that add up to a quantity."""
     source = table.source
     if choice is None:
@@ -147,7 +149,7 @@ def picks(table: Table, clock: list[int], choice: ColumnChoice | None, option: s
     return added
 
 
-def _refuse_one_turn(table: Table, clock: list[int], pick: Pick, option: str) -> None:
+def _refuse_one_turn(table: FileTable, clock: list[int], pick: Pick, option: str) -> None:
     """The night of "Offtake Day" is no gap: it is in "Offtake Night"."""
     if pick.label_column is None or len(pick.labels) > 1:
         return
@@ -166,7 +168,7 @@ def _refuse_one_turn(table: Table, clock: list[int], pick: Pick, option: str) ->
         )
 
 
-def _pick(table: Table, clock: list[int], column: str | int, option: str) -> Pick:
+def _pick(table: FileTable, clock: list[int], column: str | int, option: str) -> Pick:
     name = str(column).strip()
     if table.matches(name) or (name.isdecimal() and len(name) < 5):
         return Pick(table.find(column, option))
@@ -176,7 +178,7 @@ def _pick(table: Table, clock: list[int], column: str | int, option: str) -> Pic
     return Pick(table.find(column, option, also=labels(table)))
 
 
-def _text_columns(table: Table) -> list[int]:
+def _text_columns(table: FileTable) -> list[int]:
     found = [i for i, kind in enumerate(table.kinds) if kind == "text"][:20]
     table.cells(found)  # in one pass
     return found
@@ -195,7 +197,9 @@ def _labels_named(name: str, cells: list[str]) -> tuple[str, ...]:
     )
 
 
-def _value_column(table: Table, clock: list[int], labelled: int, label: str, option: str) -> int:
+def _value_column(
+    table: FileTable, clock: list[int], labelled: int, label: str, option: str
+) -> int:
     source = table.source
     numeric = [i for i in value_columns(table, clock) if i != labelled]
     named = [i for i in table.named(_VALUE) if i != labelled and i not in clock]
@@ -208,7 +212,7 @@ def _value_column(table: Table, clock: list[int], labelled: int, label: str, opt
     return found[0]
 
 
-def _where(table: Table, index: int, label: str) -> str:
+def _where(table: FileTable, index: int, label: str) -> str:
     name, text = (
         json.dumps(str(part), ensure_ascii=False)
         for part in (table.names[index] or index + 1, label)

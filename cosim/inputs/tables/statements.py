@@ -9,7 +9,7 @@ from zoneinfo import available_timezones
 
 from cosim.inputs.tables import stamps, units
 from cosim.inputs.tables.source import listed, quoted
-from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.table import FileTable
 
 _UNIT_COLUMN = r"(.*[ .])?(units?|unit of measure(ment)?|uom|einheit|eenheid|unit[ée]|enhed|enhet)"
 _ZONE_COLUMN = r"(.* )?(time ?zone|tz|zeitzone|tijdzone)"
@@ -49,7 +49,7 @@ class StatedUnit:
     place: Literal["label", "header", "hint"]
 
 
-def unit(table: Table, index: int, wanted: str, unit_key: str) -> StatedUnit | None:
+def unit(table: FileTable, index: int, wanted: str, unit_key: str) -> StatedUnit | None:
     """The nearest statement of a unit that can become the one `wanted`."""
     for place, found in _unit_statements(table, index):
         fitting = {units.conversion(text, wanted): text for text in reversed(found)}
@@ -65,7 +65,7 @@ def unit(table: Table, index: int, wanted: str, unit_key: str) -> StatedUnit | N
 
 
 def _unit_statements(
-    table: Table, index: int
+    table: FileTable, index: int
 ) -> Iterator[tuple[Literal["label", "header", "hint"], list[str]]]:
     heading, name = table.heading(index), table.names[index]
     yield "header", [unit for _, unit in map(units.split_off, table.head(index)[:1]) if unit]
@@ -87,7 +87,7 @@ def _unit_statements(
     yield "hint", [text for remark in general for text in _general_units(remark)]
 
 
-def _unit_column(table: Table, column: int) -> list[str]:
+def _unit_column(table: FileTable, column: int) -> list[str]:
     """A price's unit may be spread over two columns, as "EUR" and "MWh"."""
     found = list(dict.fromkeys(table.column(column)))[:20]
     for other in table.named("currency"):
@@ -124,7 +124,7 @@ def _mention(name: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![\w/°]){word}(?: *[:=]| (?:is |are )?in\b| ?(?=[(\[]))|^{word}\s")
 
 
-def _said_of(table: Table, index: int) -> Iterator[str]:
+def _said_of(table: FileTable, index: int) -> Iterator[str]:
     """What remarks say of a column, each up to where they turn to another."""
     if not (name := table.names[index]):
         return
@@ -139,13 +139,13 @@ def _said_of(table: Table, index: int) -> Iterator[str]:
             yield clause.rstrip(";")
 
 
-def _names_a_column(table: Table, remark: str, but: int) -> bool:
+def _names_a_column(table: FileTable, remark: str, but: int) -> bool:
     lower = remark.lower()
     others = (name for i, name in enumerate(table.names) if name and i != but)
     return any(_mention(name).search(remark) for name in others if name.lower() in lower)
 
 
-def zones(table: Table, clock: list[int]) -> tuple[list[str], str]:
+def zones(table: FileTable, clock: list[int]) -> tuple[list[str], str]:
     """The zones that a file's statement may mean, the likeliest first, and its own words."""
     for text in (cell for index in clock for cell in table.heading(index)):
         if found := _zones_in(text):
@@ -221,7 +221,7 @@ def _zones_in(text: str, bare_ut: bool = False) -> list[tuple[list[str], str]]:
     return found
 
 
-def stamp_position(table: Table, clock: list[int]) -> tuple[str, str] | None:
+def stamp_position(table: FileTable, clock: list[int]) -> tuple[str, str] | None:
     """ "middle" or "end", if a file says that its stamps are there, and its own words."""
     for name in (table.names[index] for index in clock):
         words = set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
@@ -244,7 +244,7 @@ def stamp_position(table: Table, clock: list[int]) -> tuple[str, str] | None:
     return None
 
 
-def site(table: Table) -> dict[str, float]:
+def site(table: FileTable) -> dict[str, float]:
     """The latitude, longitude and altitude in a block of metadata."""
     found = {}
     for name, words in _SITE.items():
@@ -258,11 +258,11 @@ def site(table: Table) -> dict[str, float]:
     return found
 
 
-def says_cumulative(table: Table, index: int) -> bool:
+def says_cumulative(table: FileTable, index: int) -> bool:
     words = r"(?i)cumul|kumul|z[äa]e?hlerstand|meterstand|meter[ _]reading"
     return re.search(words, legend(table, index)) is not None
 
 
-def legend(table: Table, index: int) -> str:
+def legend(table: FileTable, index: int) -> str:
     """All that a file says of a column."""
     return " ".join([*table.heading(index), *_said_of(table, index)])

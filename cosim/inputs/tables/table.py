@@ -23,7 +23,7 @@ CLOSING_BRACKET = re.compile(r"\s?[\[(]([^\[\]()]*)[\])]$")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FileTable:
     """Cells stay in the file's form until their column is asked for, so others cost little."""
 
     source: InputFile
@@ -116,7 +116,7 @@ class Table:
         cells, label = cells or self.column(index), self.label(index)
         return numerals.numbers(cells, self.rows, label, self.source, self._usual_mark)
 
-    def only(self, kept: np.ndarray) -> "Table":
+    def only(self, kept: np.ndarray) -> "FileTable":
         """The rows where `kept` is true."""
 
         def fetch(indices: Sequence[int]) -> list[list[str]]:

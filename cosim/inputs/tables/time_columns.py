@@ -10,7 +10,7 @@ from cosim.inputs.series import DAY, HOUR
 from cosim.inputs.tables import stamps
 from cosim.inputs.tables.source import SECONDS, quoted
 from cosim.inputs.tables.stamps import Stamps
-from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.table import FileTable
 
 _EXCEL_1970 = 25569
 _UNIT_WORDS = {
@@ -38,7 +38,7 @@ _MIDNIGHT = re.compile(r"[ T]+0?0:00(:00(\.0+)?)?$")
 class WrittenTimes:
     """The time of each row on the file's own clock."""
 
-    table: Table
+    table: FileTable
     columns: list[int]
     stamps: Stamps
     dated: bool = True
@@ -50,7 +50,7 @@ class WrittenTimes:
         return quoted(" ".join(column[at] for column in self.table.cells(self.columns)))
 
 
-def find(table: Table) -> list[int]:
+def find(table: FileTable) -> list[int]:
     """The column of times, or the columns of its parts from the largest to the smallest."""
     given, kinds = table.source.time_column, table.kinds
     if isinstance(given, list):
@@ -75,7 +75,7 @@ def find(table: Table) -> list[int]:
     return _with_time_of_day(table, choices[0])
 
 
-def _is_day(table: Table, index: int) -> bool:
+def _is_day(table: FileTable, index: int) -> bool:
     """Whether a column has dates without a time of day."""
     head = table.head(index)
     if table.kinds[index] == "number":
@@ -85,11 +85,11 @@ def _is_day(table: Table, index: int) -> bool:
     )
 
 
-def _with_time_of_day(table: Table, index: int) -> list[int]:
+def _with_time_of_day(table: FileTable, index: int) -> list[int]:
     return [index, *(_time_of_day(table, [index]) if _is_day(table, index) else [])]
 
 
-def _part(table: Table, part: str, taken: list[int]) -> list[int]:
+def _part(table: FileTable, part: str, taken: list[int]) -> list[int]:
     """The first column with the name and the values of a part of the time, if there is one."""
     names, greatest = _PARTS[part]
     for index in table.named(names):
@@ -100,7 +100,7 @@ def _part(table: Table, part: str, taken: list[int]) -> list[int]:
     return []
 
 
-def _date_parts(table: Table) -> list[int]:
+def _date_parts(table: FileTable) -> list[int]:
     year = _part(table, "year", [])
     month = _part(table, "month", year)
     if day := month and _part(table, "day", month):
@@ -112,7 +112,7 @@ def _date_parts(table: Table) -> list[int]:
     )
 
 
-def _time_of_day(table: Table, date: list[int]) -> list[int]:
+def _time_of_day(table: FileTable, date: list[int]) -> list[int]:
     if "clock" in table.kinds:
         return [table.kinds.index("clock")]
     days = [tuple(row[i] for i in date if i < len(row)) for row in table.sample]
@@ -138,7 +138,7 @@ def _is_hhmm(cells: list[str]) -> bool:
     return bool(len(steps) > 2 and numbers[-1] > 100 and np.mean(steps == steps.min()) > 0.9)
 
 
-def read(table: Table, columns: list[int]) -> WrittenTimes:
+def read(table: FileTable, columns: list[int]) -> WrittenTimes:
     source, first = table.source, columns[0]
     cells = table.cells(columns)
     is_date = table.kinds[first] in ("date", "clock") or (
@@ -163,7 +163,7 @@ def read(table: Table, columns: list[int]) -> WrittenTimes:
     return _with_clock(WrittenTimes(table, columns, dates), columns[1:])
 
 
-def _from_parts(table: Table, columns: list[int]) -> tuple[Stamps, int]:
+def _from_parts(table: FileTable, columns: list[int]) -> tuple[Stamps, int]:
     """The dates in columns of year, month and day, and how many columns that is."""
     first = table.numbers(columns[0])
     has_year = columns[0] in table.named(_PARTS["year"][0]) or bool((first > 31).all())
@@ -222,7 +222,7 @@ def _with_clock(dates: WrittenTimes, columns: list[int]) -> WrittenTimes:
     return replace(dates, stamps=replace(dates.stamps, clock=count * length + seconds))
 
 
-def _counts(table: Table, index: int, greatest: int) -> np.ndarray:
+def _counts(table: FileTable, index: int, greatest: int) -> np.ndarray:
     """Whole numbers. Exchanges also write an hour as "00 - 01", or as "3A" and "3B"."""
     cells, counts = table.column(index), {}
     for cell in dict.fromkeys(cells):
@@ -247,7 +247,7 @@ def _period_length(dates: WrittenTimes, count: np.ndarray) -> float:
     )
 
 
-def _numeric(table: Table, index: int) -> WrittenTimes:
+def _numeric(table: FileTable, index: int) -> WrittenTimes:
     source, values = table.source, table.numbers(index)
     if np.isnan(values).any():
         raise source.error("its time is missing.", table.rows[np.isnan(values).argmax()])
@@ -270,7 +270,7 @@ def _numeric(table: Table, index: int) -> WrittenTimes:
     )
 
 
-def _time_unit(table: Table, index: int, values: np.ndarray) -> str:
+def _time_unit(table: FileTable, index: int, values: np.ndarray) -> str:
     source = table.source
     written = table.bracketed(index) or re.split(r"[\s_/]", table.names[index])[-1]
     named = [unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, written, re.I)]
@@ -297,7 +297,7 @@ def _time_unit(table: Table, index: int, values: np.ndarray) -> str:
     return "s"
 
 
-def others(table: Table, clock: list[int]) -> list[int]:
+def others(table: FileTable, clock: list[int]) -> list[int]:
     """Further columns of numbers that hold a time, such as the end of each interval."""
 
     def is_moment(index: int) -> bool:
@@ -309,7 +309,7 @@ def others(table: Table, clock: list[int]) -> list[int]:
     return [i for i in range(len(table.kinds)) if i not in clock and is_moment(i)]
 
 
-def ends(table: Table, clock: list[int]) -> int | None:
+def ends(table: FileTable, clock: list[int]) -> int | None:
     """The column with the end of each row's interval, if each row ends where another starts."""
     if len(clock) > 1:
         return None

@@ -9,7 +9,7 @@ from cosim.errors import InputError
 from cosim.inputs.tables import meters, statements, units
 from cosim.inputs.tables.grid import RowIntervals
 from cosim.inputs.tables.source import ColumnChoice, quoted
-from cosim.inputs.tables.table import Table
+from cosim.inputs.tables.table import FileTable
 from cosim.inputs.tables.units import Conversion
 
 _CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 9999.9, 99999, 999999)
@@ -37,7 +37,7 @@ class Request:
     """By which the user multiplies the result."""
 
 
-def numbers(table: Table, index: int) -> np.ndarray:
+def numbers(table: FileTable, index: int) -> np.ndarray:
     """With NaN where a value is missing."""
     values = _without_codes(_as_numbers(table, index), table, index)
     if table.source.on_change:
@@ -47,7 +47,7 @@ def numbers(table: Table, index: int) -> np.ndarray:
     return values
 
 
-def _as_numbers(table: Table, index: int) -> np.ndarray:
+def _as_numbers(table: FileTable, index: int) -> np.ndarray:
     """Cells may also be the states of a switch, or each have a unit. The first unit is kept."""
     if table.kinds[index] != "text":
         return table.numbers(index)
@@ -70,7 +70,7 @@ def _as_numbers(table: Table, index: int) -> np.ndarray:
     return values
 
 
-def _without_codes(values: np.ndarray, table: Table, index: int) -> np.ndarray:
+def _without_codes(values: np.ndarray, table: FileTable, index: int) -> np.ndarray:
     """-999 and its like mean "missing" where they lie far outside the column's other values."""
     coded = np.isin(values, _CODES)
     others = np.abs(values[~coded & ~np.isnan(values)])
@@ -89,7 +89,7 @@ def _without_codes(values: np.ndarray, table: Table, index: int) -> np.ndarray:
 class RawColumn:
     """A column's numbers as they are written, one for each row."""
 
-    table: Table
+    table: FileTable
     index: int
     label: str
     values: np.ndarray

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import ndtr
 
-from controllers.fleet.buildings import Request
+from controllers.fleet.buildings import PriceRequest
 from controllers.models import rc
 from controllers.models.heat_pump import HeatPumpMap
 from cosim.inputs.series import DAY
@@ -82,7 +82,7 @@ def _whitened(root: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return sources
 
 
-def replay(task: tuple[Request, Truth]) -> Outcome:
+def replay(task: tuple[PriceRequest, Truth]) -> Outcome:
     """Follow the policy that answers the request, in every house for every draw."""
     request, truth = task
     building, (plan, _), hours = request.building, request.solve(), request.prices.shape[1]

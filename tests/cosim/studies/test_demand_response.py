@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import cosim
 from controllers.fleet.admm import Negotiation
-from controllers.fleet.buildings import Request, answer
+from controllers.fleet.buildings import PriceRequest, answer
 from controllers.fleet.market import KAPPA
 from controllers.models import heat_pump
 from controllers.mpc.problem import SolveError
@@ -305,7 +305,7 @@ def one_type():
     """A request that buys much feedback, its plan, and 3,000 draws for its type."""
     _, (building, *_), (plant, *_) = parts(small())
     prices = np.array([np.full(HOURS, 200.0), np.full(HOURS, 20.0)])
-    request = Request(building, prices, 0 * prices, 0 * prices + 0.1)
+    request = PriceRequest(building, prices, 0 * prices, 0 * prices + 0.1)
     return request, request.solve()[0], replay.truth_of(plant, HOURS, 3000, 0)
 
 
