@@ -7,9 +7,9 @@ import numpy as np
 from controllers.identification.record import Record
 from cosim.inputs.tables import (
     ColumnChoice,
+    FileTable,
     InputFile,
     Request,
-    Table,
     TimeAxis,
     on_one_axis,
     open_table,
@@ -60,7 +60,7 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
     return record, [*source.notes, *notes]
 
 
-def _request(name: str, column: ColumnChoice, file: Table, table: IdentifyKeys) -> Request:
+def _request(name: str, column: ColumnChoice, file: FileTable, table: IdentifyKeys) -> Request:
     unit, kind = table.units.get(name), name.partition("_")[0]
     to_unit: str | None
     if kind in _KINDS and kind != "command":

@@ -16,7 +16,7 @@ from cosim.clock import Clock
 from cosim.dwellings.sampled import SampledHouse
 from cosim.experiment.unused import unused_notes
 from cosim.inputs.boundary import Signal
-from cosim.inputs.forecast import Forecaster, Pointwise
+from cosim.inputs.forecast import Derived, Forecaster, Pointwise
 from cosim.inputs.series import HOUR
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
@@ -100,7 +100,7 @@ class HousePlant:
         def supplied(forecast: Mapping[str, np.ndarray]) -> np.ndarray:
             return forecast["capacity"] * forecast["grid_up"]
 
-        derived = {
+        derived: Derived = {
             "command_max": supplied if site.experiment.grid.outages else capacity,
             "cop": Pointwise(cop, "temp_outdoor"),
             "capacity": capacity,
