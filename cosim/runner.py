@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -106,12 +107,27 @@ def simulate(
     """Return the simulation, done and closed."""
     prepare = "" if factory else kinds.controller(experiment.controller.kind).prepare
     factory = factory or plugins.find("controller", experiment.controller)
-    with Simulation(experiment, out=path) as simulation:
+    with Simulation(experiment, out=path) as simulation, _noting_warnings(simulation._plant):
         require_fit(experiment.controller.kind, simulation._plant)
         if prepare:
             factory = resolve_name(prepare)(simulation._plant)
         drive(simulation, _made(factory, simulation.context, experiment), progress)
     return simulation
+
+
+@contextmanager
+def _noting_warnings(plant: Plant) -> Iterator[None]:
+    """A controller's warnings, as of a fallback, are kept in the result's notes."""
+    handler, logger = logging.Handler(logging.WARNING), logging.getLogger("controllers")
+    handler.emit = lambda record: plant.site.note("controller", [record.getMessage()])  # type: ignore[method-assign]
+    # With no handler at all, Python shows warnings through this one.
+    shown = [] if logger.hasHandlers() or not logging.lastResort else [logging.lastResort]
+    earlier = logger.handlers
+    logger.handlers = [*earlier, handler, *shown]
+    try:
+        yield
+    finally:
+        logger.handlers = earlier
 
 
 def _made(factory: Factory, context: Context, experiment: Experiment) -> Controller:

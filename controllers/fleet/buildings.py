@@ -1,14 +1,16 @@
 """The demand side: a building type, and the plan with which it answers prices."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from controllers.mpc.fallback import StructuredOrConic
 from controllers.mpc.problem import Array, ChanceProblem, Plan, SolveError
-from controllers.mpc.structured.newton import PrimalDual
-from controllers.mpc.structured.solver import StructuredSolver
+
+if TYPE_CHECKING:
+    from controllers.mpc.structured.newton import PrimalDual
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,14 @@ class PriceRequest(NamedTuple):
     prices: Array
     target: Array
     weights: Array
-    start: PrimalDual | None = None
+    start: "PrimalDual | None" = None
 
-    def solve(self) -> tuple[Plan, PrimalDual]:
+    def solve(self) -> tuple[Plan, "PrimalDual | None"]:
         building, beyond = self.building, len(self.building.cop) - self.prices.shape[1]
         held = np.repeat(self.prices[:, -1:], beyond, axis=1)
         prices = np.hstack([self.prices - self.weights * self.target, held])
         weights = np.hstack([self.weights, 0 * held])
-        return StructuredSolver(warm_start=True).solve_near(
+        return StructuredOrConic(warm_start=True).solve_near(
             building.problem(prices, weights), self.start
         )
 
@@ -63,7 +65,7 @@ class BuildingAnswer(NamedTuple):
 
     bid: Array
     plan: dict[str, Array]
-    point: PrimalDual
+    point: "PrimalDual | None"
 
 
 def answer(request: PriceRequest) -> BuildingAnswer | SolveError:

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.compiled import helper, kernel
 from controllers.mpc.problem import Array
-from controllers.mpc.structured.simd import helper, kernel
 
 # Reserve covers this many standard deviations each way.
 KAPPA = NormalDist().inv_cdf(0.999)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.mpc.structured.simd import kernel
+from controllers.compiled import kernel
 
 # How far any state may be from the first air temperature, in K.
 FIRST_SPREAD = 5.0

@@ -3,9 +3,11 @@
 It shares no algebra with the structured solver, so each is a check on the other.
 """
 
+import os
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,6 +30,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "clarabel": {"max_threads": 1},
     "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
 }
+# Peak memory for each entry of the cones' matrices: 310 to 370 were measured with Clarabel, at
+# horizons of 30 to 100 steps, with and without feedback.
+BYTES_PER_ENTRY = 350
 
 
 def require_mosek() -> None:
@@ -49,6 +54,33 @@ def require_mosek() -> None:
         ) from None
 
 
+def require_memory(problem: ChanceProblem, name: str) -> None:
+    """Raise SolverUnavailable if the cones, which grow with the horizon cubed, cannot fit."""
+    sources, steps = _Sources.of(problem), problem.n_steps
+    known = np.array([sources.before(step) for step in range(steps)], float)
+    # Each output of step k responds to the gains, and to the means, of all steps up to k.
+    on_gains = problem.n_inputs * known.cumsum().sum() if problem.feedback else 0
+    on_means = sources.rank * (problem.n_states + problem.n_inputs) * steps * (steps + 1) / 2
+    needed, limit = BYTES_PER_ENTRY * problem.n_outputs * (on_gains + on_means), _memory()
+    if needed > limit:
+        raise SolverUnavailable(
+            f"{name} would need about {needed / 1e9:.3g} GB of memory for a horizon of {steps} "
+            f'steps, and there are {limit / 1e9:.3g} GB. Choose solver = "auto", or shorten the '
+            "horizon."
+        )
+
+
+def _memory() -> float:
+    """The machine's, in bytes, or this process's limit. Windows tells neither, and gets 64 GB."""
+    with suppress(ImportError, ValueError):
+        import resource
+
+        machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        return machine if limit == resource.RLIM_INFINITY else min(machine, limit)
+    return 64e9
+
+
 class ConicSolver:
     """Solves with the named cvxpy solver. A deterministic problem is compiled only once."""
 
@@ -66,6 +98,7 @@ class ConicSolver:
             *ConeProgramme.optional_terms(problem),
         )
         if problem.uncertain or key != self._key:
+            require_memory(problem, self.name)
             self._programme = ConeProgramme(problem)
             self._key = None if problem.uncertain else key
             self.builds += 1

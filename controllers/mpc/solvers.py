@@ -6,6 +6,7 @@ from typing import Protocol
 from threadpoolctl import LibController, ThreadpoolController
 
 from controllers.base import Forecast
+from controllers.mpc.fallback import StructuredOrConic
 from controllers.mpc.problem import ChanceProblem, Plan, SolverUnavailable
 
 SOLVER_NAMES = ("auto", "structured", "highs", "clarabel", "mosek")
@@ -61,14 +62,11 @@ class Solver:
 
     def reset(self) -> None:
         """Forget every earlier problem."""
-        # Imported here, as cvxpy and Numba each take long to load.
         self._backend: _Backend
         if self.name in ("auto", "structured"):
-            from controllers.mpc.structured.solver import StructuredSolver
-
-            self._backend = StructuredSolver(self.warm_start)
+            self._backend = StructuredOrConic(self.warm_start)
         else:
-            from controllers.mpc.conic import ConicSolver
+            from controllers.mpc.conic import ConicSolver  # cvxpy takes long to load
 
             self._backend = ConicSolver(self.name)
 

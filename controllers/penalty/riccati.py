@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.mpc.structured.simd import kernel
+from controllers.compiled import kernel
 
 
 @kernel

@@ -218,6 +218,9 @@ class Loop:
         if not (self._recorder and self._running):
             raise error
         self._running = False
+        if isinstance(error, SolverUnavailable) and self._step == 0:
+            self._recorder.discard()
+            raise InputError(f"controller.solver: {error}") from None
         message = f"The run stopped at {self._when()}: {_reason(error)}"
         kept = error.path if isinstance(error, WriteError) else None
         if path := self._recorder.finish(message) or kept:

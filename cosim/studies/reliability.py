@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from cosim import plants
 from cosim.loop.plant import require_rooms
@@ -10,21 +11,27 @@ from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.strategies import Strategy, spread_houses, strategies
 
-RESAMPLES = 4000
 # The share of houses, by nominal demand, that counts as unusually leaky.
 LEAKY_SHARE = 0.2
 
 
-def interval(shares: np.ndarray, seed: int = 0) -> tuple[float, float]:
-    """A 95% bootstrap interval for the mean of independent shares.
+def interval(shares: np.ndarray, days: float) -> tuple[float, float]:
+    """A 95% interval for the mean of independent shares, from 0 to 1, seen over `days` in all.
 
-    Hours within a run are not independent, nor are runs of one house, so whole houses (or, for a
-    single house, whole runs) are resampled. Where no violation was seen this gives (0, 0).
+    It is Clopper and Pearson's, for an effective number of trials. The steps of a day come and
+    go together, so that number is at most `days`. It is less where the shares, of whole houses or
+    runs, scatter more than so many trials would.
     """
-    if len(shares) < 2:
+    if not len(shares):
         return np.nan, np.nan
-    means = np.random.default_rng(seed).choice(shares, (RESAMPLES, len(shares))).mean(axis=1)
-    low, high = np.quantile(means, [0.025, 0.975])
+    mean, trials = shares.mean(), days
+    if len(shares) > 1 and shares.var() > 0:
+        # The scatter is itself an estimate, and a poor one from few shares.
+        doubt = (stats.t.ppf(0.975, len(shares) - 1) / stats.norm.ppf(0.975)) ** 2
+        trials = min(days, mean * (1 - mean) / (doubt * shares.var(ddof=1) / len(shares)))
+    cold, warm = mean * trials, (1 - mean) * trials
+    low = stats.beta.ppf(0.025, cold, warm + 1) if cold > 0 else 0
+    high = stats.beta.ppf(0.975, cold + 1, warm) if warm > 0 else 1
     return float(low), float(high)
 
 
@@ -53,10 +60,16 @@ def reliability(sweep: Sweep) -> Findings:
     for strategy, found in zip(chosen, shares, strict=True):
         sampled, reference = np.split(found, [len(houses) * table.draws])
         means = sampled.reshape(len(houses), -1).mean(axis=1)
-        groups = {"all": means if len(houses) > 1 else sampled, "reference": reference}
+        # A row for each independent unit: a house, or a run where all are of one house.
+        units = sampled.reshape(len(houses) if len(houses) > 1 else table.draws, -1)
+        groups = {"all": units, "reference": reference[:, None]}
         if leaky:
-            groups |= {"leakiest fifth": means[:leaky], "the others": means[leaky:]}
-        rows += [_row(strategy, name, values) for name, values in groups.items() if len(values)]
+            groups |= {"leakiest fifth": units[:leaky], "the others": units[leaky:]}
+        rows += [
+            _row(strategy, name, values, experiment.period.days)
+            for name, values in groups.items()
+            if len(values)
+        ]
         by_house += [
             strategy._asdict() | {"house": house, "rank": rank, "violations_pct": share}
             for rank, (house, share) in enumerate(zip(houses, means, strict=True), 1)
@@ -74,7 +87,7 @@ def reliability(sweep: Sweep) -> Findings:
         experiment.stored(),
         [
             "The share of occupied control steps that were too cold, over "
-            f"{len(houses) * table.draws} runs of {len(houses)} houses:",
+            f"{_count(len(houses) * table.draws, 'run')} of {_count(len(houses), 'house')}:",
             *(_verdict(row) for row in overall if row["confidence"] == max(table.confidences)),
         ],
         {
@@ -92,9 +105,15 @@ def reliability(sweep: Sweep) -> Findings:
     )
 
 
-def _row(strategy: Strategy, houses: str, shares: np.ndarray) -> dict[str, Any]:
-    shares = shares[np.isfinite(shares)]
-    low, high = interval(shares)
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _row(strategy: Strategy, houses: str, runs: np.ndarray, days: float) -> dict[str, Any]:
+    """`runs` are in %, with a row for each independent unit, and each lasted `days`."""
+    runs = runs[np.isfinite(runs).all(axis=1)]
+    shares = runs.mean(axis=1)
+    low, high = (100 * bound for bound in interval(shares / 100, days * runs.size))
     return strategy._asdict() | {
         "houses": houses,
         "promised_pct": 100 * (1 - strategy.confidence) if strategy.confidence else None,
@@ -105,13 +124,19 @@ def _row(strategy: Strategy, houses: str, shares: np.ndarray) -> dict[str, Any]:
 
 
 def _verdict(row: dict[str, Any]) -> str:
-    verdict = "neither confirms nor refutes"
+    strategy = Strategy(row["controller"], row["confidence"])
+    if np.isnan(row["violations_pct"]):
+        return f"{strategy}: no house had all its runs completed, so nothing can be said."
+    verdict, advice = "neither confirms nor refutes", ""
     if row["high_pct"] <= row["promised_pct"]:
         verdict = "keeps"
     elif row["low_pct"] > row["promised_pct"]:
         verdict = "breaks"
+    elif row["violations_pct"] == 0:
+        days = np.ceil(np.log(0.025) / np.log(row["confidence"]))
+        advice = f" To confirm it takes {days:.0f} such days, over all runs."
     return (
-        f"{Strategy(row['controller'], row['confidence'])}: {row['violations_pct']:.2f}% "
+        f"{strategy}: {row['violations_pct']:.2f}% "
         f"({row['low_pct']:.2f} to {row['high_pct']:.2f}), which {verdict} its promise of "
-        f"{row['promised_pct']:.3g}%."
+        f"{row['promised_pct']:.3g}%.{advice}"
     )

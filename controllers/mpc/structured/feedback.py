@@ -13,12 +13,11 @@ A *pair* is two states b ≥ c, and z_k is (x_k, u_k). g is half of each row's v
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiled import helper, kernel
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.simd import (
     LANES,
     Indices,
-    helper,
-    kernel,
     load,
     splat,
     store,

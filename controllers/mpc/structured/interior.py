@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.compiled import helper, kernel, subroutine
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.ldl import Factors, factorise
 from controllers.mpc.structured.newton import (
@@ -29,7 +30,7 @@ from controllers.mpc.structured.newton import (
     assemble,
     direction,
 )
-from controllers.mpc.structured.simd import LANES, helper, kernel, load, subroutine, total, zeros
+from controllers.mpc.structured.simd import LANES, load, total, zeros
 
 # Typical values chosen here, for few iterations on the benchmarks' problems.
 _TO_BOUNDARY = 0.99

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.compiled import helper, kernel
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.simd import (
     LANES,
     Indices,
     add_tile,
-    helper,
-    kernel,
     load,
     panels,
     store,

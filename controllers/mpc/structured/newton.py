@@ -15,16 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiled import helper, subroutine
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.ldl import Factors, substitute
 from controllers.mpc.structured.simd import (
     LANES,
     Indices,
     add_tile,
-    helper,
     load,
     store,
-    subroutine,
     tile,
     total,
     zeros,

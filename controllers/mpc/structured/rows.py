@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiled import kernel
 from controllers.mpc.problem import Array, ChanceProblem
 from controllers.mpc.structured.model import HorizonModel
 from controllers.mpc.structured.newton import (
@@ -24,7 +25,7 @@ from controllers.mpc.structured.newton import (
     Rows,
     apply,
 )
-from controllers.mpc.structured.simd import kernel, padded
+from controllers.mpc.structured.simd import padded
 
 # Typical values chosen here, for few iterations in closed loops. A warm start's room·dual, in
 # steps' costs; and the number of last steps, which change most, where it is ten times that.

@@ -8,14 +8,10 @@ A matrix is stored in *panels* of eight columns: entry (row, column) is at
 [column // 8, row, column % 8], and the last panel is padded with zeros.
 """
 
-import hashlib
 import logging
 import operator
-import warnings
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
@@ -24,19 +20,12 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
+from controllers.compiled import helper
 from controllers.mpc.problem import Array
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_KERNEL_FILES = ("simd", "ldl", "feedback", "newton", "interior", "rows")
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 Indices = NDArray[np.int64]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def padded(count: int) -> int:
@@ -65,38 +54,6 @@ def to_panels(matrix: Array) -> Array:
 def from_panels(matrix: Array, columns: int) -> Array:
     """Copy panels into an ordinary matrix."""
     return np.hstack(list(matrix))[:, :columns]
-
-
-@cache
-def _source_digest() -> str:
-    folder = Path(__file__).parent
-    sources = b"".join((folder / f"{name}.py").read_bytes() for name in _KERNEL_FILES)
-    return hashlib.sha256(sources).hexdigest()[:8]
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function on first use, and keep the machine code on disk."""
-    # Numba watches only the function's own file, but kernels call across files.
-    function.__qualname__ += f"_{_source_digest()}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        warnings.warn(
-            "The solver has no folder to keep its compiled code in, so each process compiles it "
-            "again. Set NUMBA_CACHE_DIR to a writable folder.",
-            stacklevel=1,
-        )
-        return numba.njit(**_OPTIONS)(function)
-
-
-def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return numba.njit(**_INTERNAL)(function)
-
-
-def helper(function: Function) -> Function:
-    """Compile a short function into the kernels that call it."""
-    return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
 class _CompileNotice(event.Listener):

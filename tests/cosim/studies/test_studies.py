@@ -13,7 +13,6 @@ from cosim.plants import make
 from cosim.report import publish
 from cosim.studies import design_days, findings, size_search
 from cosim.studies.compare import _prices_of_comfort
-from cosim.studies.reliability import interval
 
 YEAR = Series(0, HOUR, 8 - 12 * np.cos(2 * np.pi * (np.arange(8760) - 12) / 8760), periodic=True)
 
@@ -61,11 +60,6 @@ def test_the_price_of_comfort_is_read_off_the_curve():
     keys = "controller", "confidence", "discomfort_pct", "extra_energy_pct"
     prices = _prices_of_comfort([dict(zip(keys, point, strict=True)) for point in points])
     assert prices == {"a": pytest.approx(6), "b": None}
-
-
-def test_bootstrap_intervals_cover_the_mean():
-    samples = np.random.default_rng(0).beta(1, 5, (200, 60))
-    assert 0.9 <= np.mean([low <= 1 / 6 <= high for low, high in map(interval, samples)]) <= 0.99
 
 
 def test_compare_crosses_strategies_and_houses(cli, small):
