@@ -18,9 +18,9 @@ LEAKY_SHARE = 0.2
 def interval(shares: np.ndarray, days: float) -> tuple[float, float]:
     """A 95% interval for the mean of independent shares, from 0 to 1, seen over `days` in all.
 
-    It is Clopper and Pearson's, for an effective number of trials. The steps of a day come and
-    go together, so that number is at most `days`. It is less where the shares, of whole houses or
-    runs, scatter more than so many trials would.
+    It is Clopper and Pearson's, for as many trials as would scatter like the shares, and at most
+    one an hour. Where they show no scatter, a day counts as a trial, since the steps of a day come
+    and go together. Nor is the upper end ever below that of so many days without a violation.
     """
     if not len(shares):
         return np.nan, np.nan
@@ -28,11 +28,11 @@ def interval(shares: np.ndarray, days: float) -> tuple[float, float]:
     if len(shares) > 1 and shares.var() > 0:
         # The scatter is itself an estimate, and a poor one from few shares.
         doubt = (stats.t.ppf(0.975, len(shares) - 1) / stats.norm.ppf(0.975)) ** 2
-        trials = min(days, mean * (1 - mean) / (doubt * shares.var(ddof=1) / len(shares)))
+        trials = min(24 * days, mean * (1 - mean) / (doubt * shares.var(ddof=1) / len(shares)))
     cold, warm = mean * trials, (1 - mean) * trials
     low = stats.beta.ppf(0.025, cold, warm + 1) if cold > 0 else 0
     high = stats.beta.ppf(0.975, cold + 1, warm) if warm > 0 else 1
-    return float(low), float(high)
+    return float(low), float(max(high, 1 - 0.025 ** (1 / days)))
 
 
 def reliability(sweep: Sweep) -> Findings:

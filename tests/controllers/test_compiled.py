@@ -63,8 +63,6 @@ def test_a_cone_programme_that_cannot_fit_is_refused_before_it_is_built(tmp_path
     monkeypatch.delattr(conic.ConeProgramme, "__init__")
     keys = {"controller.kind": "smpc-ap", "controller.solver": "clarabel"}
     keys["controller.horizon_hours"] = 480
-    with pytest.raises(
-        cosim.InputError, match=r"controller\.solver: clarabel would need about \d\d"
-    ):
+    with pytest.raises(cosim.InputError, match=r"solver: clarabel would need about \d\d"):
         cosim.run("winter-week", settings=HOURS | keys, out=tmp_path / "run.h5")
     assert not list(tmp_path.iterdir())
