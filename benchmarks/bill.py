@@ -87,8 +87,10 @@ def objectives(files) -> Iterator[dict]:
 def promise(files) -> Iterator[dict]:
     """Forty sampled houses in the default weather, each with its own household and forecasts."""
     houses = spread_houses(load_experiment({}), 40)
-    ample = [(plant, level, AMPLE_KW) for plant in ("modelica", "linear") for level in (0.99, 0.9)]
-    for (plant, confidence, size), house in product([*ample, ("modelica", 0.99, None)], houses):
+    # The default heat pump can only fall short in the most demanding houses.
+    default = product(["modelica"], [0.99], [None], houses[:8])
+    ample = product(("modelica", "linear"), (0.99, 0.9), [AMPLE_KW], houses)
+    for plant, confidence, size, house in [*default, *ample]:
         settings = {
             "seed": 100 + house,
             "period": {"start": "01-20", "days": 28},

@@ -7,8 +7,8 @@ from itertools import accumulate
 
 from controllers.mpc.problem import Plan
 
-# The name, among the plant's ratings, of the capacity charge.
-CAPACITY_CHARGE = "capacity_per_kw_month"
+# The names, among the plant's ratings, of the charge and of the time from which it is billed.
+CAPACITY_CHARGE, BILLED_FROM = "capacity_per_kw_month", "billed_from"
 QUARTER = 900.0
 # The starts of the months, and the end of a year without a leap day, in seconds.
 _MONTHS = [86400.0 * day for day in accumulate([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])]
@@ -30,7 +30,10 @@ class PeakLimit:
     over the horizon, kept up for the rest of the month, is more than its charge.
     """
 
-    def __init__(self, charge: float, step_hours: float, horizon_hours: float) -> None:
+    def __init__(
+        self, charge: float, step_hours: float, horizon_hours: float, billed_from: float = -math.inf
+    ) -> None:
+        self._billed_from = billed_from
         self._charge, self._seconds, self._horizon = charge, 3600 * step_hours, 3600 * horizon_hours
         self._quarter: list[float] = []
         self._month_end = self._time = -math.inf
@@ -45,6 +48,8 @@ class PeakLimit:
             self._quarter.clear()
         if time >= self._month_end:
             self._month_end, self._paid = month_around(time)[1], 0.0
+        if time <= self._billed_from:  # a warm-up's peak is on no bill, and so buys nothing
+            self._paid = 0.0
         self._time = time
 
     def best(self, solve: Callable[[float], Plan], peak_of: Callable[[Plan], float]) -> Plan:

@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers.base import Context, Forecast
 from controllers.electricity import costs
-from controllers.electricity.peak import CAPACITY_CHARGE, PeakLimit
+from controllers.electricity.peak import BILLED_FROM, CAPACITY_CHARGE, PeakLimit
 from controllers.electricity.power import FittedPower, MappedPower, PowerCurves, PowerModel
 from controllers.mpc.problem import ChanceProblem, Plan
 from controllers.mpc.solvers import Planner
@@ -56,7 +56,8 @@ class ElectricPlanner:
         self._peak: PeakLimit | None = None
         if context.settings["objective"] == "cost" and CAPACITY_CHARGE in context.ratings:
             horizon = context.horizon * context.step_hours
-            self._peak = PeakLimit(context.ratings[CAPACITY_CHARGE], context.step_hours, horizon)
+            charge, start = context.ratings[CAPACITY_CHARGE], context.ratings[BILLED_FROM]
+            self._peak = PeakLimit(charge, context.step_hours, horizon, start)
         self._power: PowerModel | None = None
         self._seen: Mapping[str, float] = {}
         # The inputs and the mean air temperature that the last plan had for the coming steps

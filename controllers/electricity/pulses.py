@@ -35,7 +35,7 @@ class Pulses:
         if wanted < level:
             self.owed += wanted
             given = level if urgent or self.must_run or self.owed > level / 2 else 0.0
-            self.owed = max(self.owed - given, -level)
+            self.owed = max(self.owed - given, -level * max(self._least_steps, 1))
         self._steps_on = self._steps_on + 1 if given > 0 else 0
         return given
 

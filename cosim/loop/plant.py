@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from controllers.base import Context, Layout
-from controllers.electricity.peak import CAPACITY_CHARGE
+from controllers.electricity.peak import BILLED_FROM, CAPACITY_CHARGE
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
 from cosim.dwellings.sampled import SampledHouse
@@ -72,7 +72,8 @@ def context_of(plant: Plant, model: Callable[[], Model]) -> Context:
     """What a controller of this plant is built from."""
     experiment, sheet = plant.site.experiment, plant.data_sheet()
     if charge := experiment.price.capacity_per_kw_month:
-        sheet = replace(sheet, ratings={**sheet.ratings, CAPACITY_CHARGE: charge})
+        terms = {CAPACITY_CHARGE: charge, BILLED_FROM: plant.site.clock.start}
+        sheet = replace(sheet, ratings={**sheet.ratings, **terms})
     return Context(
         step_hours=plant.site.clock.control / HOUR,
         horizon=experiment.horizon,

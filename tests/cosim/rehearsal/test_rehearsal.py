@@ -1,0 +1,62 @@
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+import cosim
+from controllers.flow_curve import CurveSettings
+from cosim import plants
+from cosim.experiment.load import load_experiment
+from cosim.rehearsal.curve import search
+from cosim.rehearsal.days import tuning_blocks
+
+SHORT = {"period.days": 2, "period.warmup_days": 1}
+
+
+def blocks_for(start, days):
+    experiment = load_experiment("home", {"period.start": start, "period.days": days})
+    return tuning_blocks(plants.make(experiment), 12)
+
+
+def test_tuning_keeps_off_the_scored_days_while_the_year_has_others_like_them():
+    blocks, _ = blocks_for("07-01", 7)
+    day = round(blocks[1]["start"] / 86400)
+    moved, shared = blocks_for(f"{np.datetime64('2001-01-01') + day}"[5:], 7)
+    assert shared == 0
+    assert not [block for block in moved if day - 4 < block["start"] / 86400 < day + 7]
+    assert blocks_for("01-01", 365)[1] == 12
+
+
+def test_the_search_finds_a_known_best_and_leaves_what_is_fixed():
+    def score(knobs):
+        misses = (
+            knobs.room_gain - 15,
+            knobs.design_flow - 34,
+            5 * knobs.setback_k,
+            knobs.adapt_hours,
+        )
+        return 100 + sum(miss**2 for miss in misses), 0.4
+
+    found = search(score, CurveSettings(40, adapt_hours=7), {"adapt_hours": 7})
+    assert (found.room_gain, found.design_flow, found.setback_k) == (15, 34, 0)
+    assert (found.adapt_hours, found.offset_k) == (7, 0.4)
+
+
+def test_the_settings_in_the_note_repeat_the_tuned_run():
+    keys = SHORT | {"emulator.kind": "linear", "controller": {"kind": "flow-curve"}}
+    tuned = cosim.run("home", settings=keys | {"controller.curve.tuning_days": 2})
+    [note] = [note for note in tuned.notes if note.startswith("controller.curve")]
+    table = tomllib.loads("curve = " + re.search(r"\{.*\}", note)[0])["curve"]
+    fixed = cosim.run("home", settings=keys | {"controller.curve": table})
+    assert fixed.kpis == tuned.kpis
+    assert not [note for note in fixed.notes if "tuned" in note]
+
+
+def test_hindsight_keeps_comfort_without_feedback_and_beats_the_controller_that_guesses():
+    keys = SHORT | {"price.capacity_per_kw_month": 0, "controller.horizon_hours": 24}
+    known = cosim.run("home", settings=keys | {"controller.kind": "hindsight"})
+    guessed = cosim.run("home", settings=keys)
+    assert known.solver["solves"] == 0
+    assert known.kpis["discomfort_kh"] == pytest.approx(0, abs=0.15)
+    assert known.kpis["cost"] < guessed.kpis["cost"]
