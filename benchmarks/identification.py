@@ -2,7 +2,7 @@
 
 python benchmarks/identification.py speed
 python benchmarks/identification.py coverage [FITS]
-python benchmarks/identification.py twin-house DATA_FOLDER twin-house.csv
+python benchmarks/identification.py twin-house DATA_FOLDER twin-house.csv [rooms]
 python benchmarks/identification.py methods [DAYS [EMITTER]]
 """
 
@@ -153,18 +153,27 @@ def methods(days="365", emitter="radiator"):
             row("grey-box", data, *network(fit.model))
 
 
-def twin_house(folder, out):
-    """One table of the three files of IEA EBC Annex 58's twin house N2, as IDEAS holds them."""
+def twin_house(folder, out, zones="house"):
+    """One table of the three files of IEA EBC Annex 58's twin house N2, as IDEAS holds them.
+
+    It has the house as one zone, or with "rooms" each of its seven rooms.
+    """
 
     def read(name, skipped):
         return np.loadtxt(Path(folder) / f"{name}Exp1.txt", skiprows=skipped)
 
     rooms, bounds = read("MeasurementTwinHouseN2", 2), read("BCTwinHouseN2", 2)
     weather, seconds = read("WeatherTwinHouse", 3), rooms[:, 0]
+    inside = {"temp_air [degC]": rooms[:, 1:8].mean(axis=1), "heat [W]": rooms[:, 8:15].sum(axis=1)}
+    if zones == "rooms":
+        # The corridor has no heater, and the kitchen's second column is its duct's loss.
+        heaters = {"living": [8], "corridor": [], "bath": [9], "child": [10], "kitchen": [11, 12]}
+        heaters |= {"doorway": [13], "bed": [14]}
+        inside = {f"temp_air_{name} [degC]": rooms[:, i] for i, name in enumerate(heaters, 1)}
+        inside |= {f"heat_{k} [W]": rooms[:, at].sum(axis=1) for k, at in heaters.items() if at}
     table = {
         "time [s]": seconds,
-        "temp_air [degC]": rooms[:, 1:8].mean(axis=1),
-        "heat [W]": rooms[:, 8:15].sum(axis=1),
+        **inside,
         "temp_outdoor [degC]": np.interp(seconds, weather[:, 0], weather[:, 1]),
         "irradiance_roof [W/m2]": np.interp(seconds, weather[:, 0], weather[:, 8]),
         "attic [degC]": bounds[:, 1],
