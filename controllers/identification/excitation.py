@@ -21,6 +21,8 @@ TOO_QUICK, QUICK_ENOUGH = 0.45, 0.2
 FOLLOWING_HOURS, WIDENING_HOURS = 8.0, 100.0
 # The mean of the random levels, in a room that is as often below its target as above.
 MEAN_LEVEL = 0.35
+# A flow temperature swings by this many K. Far below the emitter's own, it would have no effect.
+FLOW_SWING = 10.0
 # How far a setpoint is put above and below the room, at most, in K.
 SETPOINT_REACH = (2.0, 1.0)
 
@@ -171,16 +173,21 @@ class _Levels:
 class _RangeInUse:
     """The part of a command's range that is in use, in shares of that range.
 
-    It starts as all that heats. Where the plant is so strong for its room that one step would
-    cross much of the bounds, it narrows; whatever room it has then, it uses to follow the level
-    that holds the room.
+    It starts as all that heats, or as a flow temperature's swing. It narrows where the plant is so
+    strong for its room that one step crosses much of the bounds. If it is less than the whole
+    range, it follows the level that holds the room.
     """
 
     def __init__(self, command: Command, hours: float) -> None:
-        signed = command.kind == "heat" and command.low < 0 < command.high
-        self._bottom = -command.low / (command.high - command.low) if signed else 0.0
-        self._hours = hours
-        self.width = self._widest = 1 - self._bottom
+        span, self._hours = command.high - command.low, hours
+        self._bottom, self._widest = 0.0, 1.0
+        if command.kind == "heat" and command.low < 0 < command.high:
+            self._bottom, self._widest = -command.low / span, command.high / span
+        elif command.kind == "flow-temperature" and span > FLOW_SWING:
+            self._widest = FLOW_SWING / span
+            # Low, since a radiator soon makes up for a cold start, and a floor not for a hot one.
+            self._bottom = 0.15 * (1 - self._widest)
+        self.width = self._widest
         self.begin_again()
 
     def begin_again(self) -> None:
@@ -197,7 +204,9 @@ class _RangeInUse:
         earlier = self._shares or [0.5 if width == self._widest else share]
         turn = max(np.sign(moved) * (share - before) for before in earlier)
         self._shares = [*self._shares[-1:], share]
-        if abs(moved) > TOO_QUICK and turn > 0.2:
+        # The widest range stays for as long as it keeps the room within its bounds.
+        failing = width < self._widest or not 0 <= room <= 1
+        if abs(moved) > TOO_QUICK and turn > 0.2 and failing:
             width *= max(QUICK_ENOUGH / abs(moved), 0.3)
             # The holding level lies on the other side of this one, and more likely low than high.
             if moved > 0:

@@ -79,3 +79,11 @@ def test_two_rooms_are_moved_independently_and_a_tank_is_left_alone():
     assert np.all(np.min(rows, axis=0)[:2] > [16, 8])
     assert np.all(np.max(rows, axis=0)[:2] < [25, 14])
     assert abs(np.corrcoef(np.transpose(rows)[2:])[0, 1]) < 0.2
+
+
+def test_a_flow_temperature_finds_a_high_level_without_leaping_across_its_range():
+    """The room needs about 55 °C. Far below that, the emitter would not answer at all."""
+    given = command(20, 70, "degC", kind="flow-temperature")
+    air, flow = excited(given, lambda u, air: max(u - air, 0) / 10)
+    assert_moves_within_bounds(air[24:])
+    assert np.abs(np.diff(flow)).max() < 15
