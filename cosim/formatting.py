@@ -31,6 +31,11 @@ def cell(value: Any) -> str:
     return f"{value:.0f}" if abs(value) >= 1000 else f"{round(value, 2) + 0.0:.2f}"
 
 
+def degrees(temp: float) -> str:
+    """A temperature in a sentence."""
+    return f"{round(temp, 1) + 0.0:g} °C".replace("-", "−")
+
+
 def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables by dotted key."""
     flat: dict[str, Any] = {}

@@ -62,6 +62,13 @@ def init(
         path = (out or Path()) / f"{example}.toml" if out is None or out.is_dir() else out
         common.write_new(path, examples.path(example).read_text("utf-8"))
         answer.data, answer.lines = {"path": path}, [f"Wrote {path}"]
+        for name in examples.companions(example):
+            text, beside = (examples.FOLDER / name).read_text("utf-8"), path.parent / name
+            if beside.exists():
+                answer.lines.append(f"Kept {beside}, which it reads")
+            else:
+                common.write_new(beside, text)
+                answer.lines.append(f"Wrote {beside}")
 
 
 def _heat_load_lines(load: dict[str, Any]) -> list[str]:

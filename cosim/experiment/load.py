@@ -45,6 +45,8 @@ def load_experiment(
                 data[name] = table | data[name]
     folder = home or home_of(source)
     settings = settings or {}
+    bundled = isinstance(source, str) and not os.path.isfile(source)
+    beside = examples.FOLDER if bundled else folder
     for key, value in settings.items():
         _assign(data, key, value)
 
@@ -52,7 +54,7 @@ def load_experiment(
         given = any(key == k or key.startswith(f"{k}.") for k in settings) or any(
             value == str(file) for value in settings.values()
         )
-        found = (Path.cwd() if given else folder) / os.path.expanduser(file)
+        found = (Path.cwd() if given else beside) / os.path.expanduser(file)
         if not os.path.isfile(found):
             raise InputError(f"{label}: {key}: there is no file {found}. Check the path.")
         return found.resolve()

@@ -76,6 +76,7 @@ class Site:
         self.note("weather", weather.notes)
         if spell := self.experiment.weather.cold_spell:
             weather = with_cold_spell(weather, seconds_of(spell.start), spell.days, spell.temp)
+            sun = on_surfaces(weather)
         return weather, sun
 
     @property

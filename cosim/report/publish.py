@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from cosim.errors import InputError
 from cosim.formatting import cell, flatten
 from cosim.report import (
+    choice,
     compare,
     demand_response,
     load_shifting,
@@ -32,6 +33,7 @@ from cosim.studies.findings import Findings
 MOST_ROWS = 500
 # By the `kind` that a study stores, which never changes.
 FIGURES = {
+    "choice": choice.figures,
     "compare": compare.figures,
     "demand_response": demand_response.figures,
     "load_shifting": load_shifting.figures,
@@ -43,6 +45,8 @@ FIGURES = {
     "uncertainty": uncertainty.figures,
     "validation": validation.figures,
 }
+# The kinds that have a page of their own.
+PAGES = {"choice": "choice.html"}
 
 
 def figures_of(findings: Findings) -> dict[str, Figure]:
@@ -63,7 +67,7 @@ def write_report(
     if named:
         outputs.require_replaceable(page, _is_our_page, inputs)
     page = outputs.free_name(page, _is_our_page, inputs)
-    files, images = [], []
+    files, images = [], {}
     for name, figure in figures.items():
         png, pdf = (
             outputs.figure_name(page.with_name(f"{page.stem}-{name}.{kind}"), page, inputs)
@@ -72,10 +76,10 @@ def write_report(
         image = base64.b64encode(outputs.write_figure(png, figure)).decode()
         outputs.write_figure(pdf, figure)
         files += [png, pdf]
-        images.append((figure.get_suptitle() or name, image))
+        images[name] = figure.get_suptitle() or name, image
     pages = jinja2.Environment(loader=jinja2.PackageLoader("cosim.report", ""), autoescape=True)
     pages.filters["cell"] = cell
-    text = pages.get_template("page.html").render(
+    text = pages.get_template(PAGES.get(findings.kind, "page.html")).render(
         findings=findings,
         images=images,
         settings=flatten(findings.experiment),

@@ -1,8 +1,20 @@
 """Keys for the comparison, the sizing and the Monte Carlo check."""
 
-from pydantic import Field
+from typing import Annotated
 
-from cosim.schema.base import SEVEN_HOUSES, Confidence, Confidences, Keys, Kinds, Samples, Size
+from pydantic import AfterValidator, Field
+
+from cosim.schema.base import (
+    SEVEN_HOUSES,
+    Confidence,
+    Confidences,
+    File,
+    Keys,
+    Kinds,
+    Samples,
+    Size,
+)
+from cosim.schema.emulator import HeatSource, LeastOutdoor, ModelName, SourceTemp
 
 
 class CompareKeys(Keys):
@@ -19,11 +31,32 @@ class CompareKeys(Keys):
         return [*self.controllers, *(self.also or [])]
 
 
+class CandidateKeys(Keys):
+    """A product on offer. What it leaves out of the last three is as in [heat_pump]."""
+
+    name: str = Field(min_length=1, max_length=100)
+    datasheet: File
+    price: float = Field(ge=0, le=1e9)
+    model: ModelName | None = None
+    source: HeatSource | None = None
+    backup_kw: Size | None = None
+    source_temp: SourceTemp | None = None
+    min_outdoor: LeastOutdoor | None = None
+
+
+def _named_apart(candidates: list[CandidateKeys]) -> list[CandidateKeys]:
+    if len({candidate.name for candidate in candidates}) < len(candidates):
+        raise ValueError("should each have a name of its own")
+    return candidates
+
+
 class SizingKeys(Keys):
     controllers: Kinds = ["dmpc", "smpc-a", "smpc-ap"]
     sizes_kw: list[Size] = Field(default=[5, 7, 9, 11, 13, 15], min_length=1)
     resolution_kw: float = Field(default=0.25, ge=0.001)
     design_outdoor: float = Field(default=-8, ge=-50, le=8)
+    candidates: Annotated[list[CandidateKeys], AfterValidator(_named_apart)] = []
+    cold_spell: bool = True
     design_days: int = Field(default=1, ge=1, le=365)
     target_kh: float | None = Field(default=None, ge=0)
     share: float = Field(default=0.9, gt=0, le=1)

@@ -1,17 +1,27 @@
-"""Which days of a weather file to size on, and which stand for its heating season."""
+"""Which days of a weather file to size on, which make its year, and which stand for that."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim.clock import stamp_of
 from cosim.errors import InputError
+from cosim.formatting import degrees
+from cosim.inputs.cold_spell import SWING
 from cosim.inputs.series import DAY, YEAR, Series
 
 # Days are in the heating season while their mean outdoor temperature is below this, in °C.
 HEATING_LIMIT = 15.0
 SEASON_BLOCK_DAYS = 3
+# A cold spell holds for this many days before those that count, so that the walls are cold too.
+LEAD_DAYS = 2
+# Weather of fewer days does not stand for a year.
+WHOLE_YEAR_FROM = 360
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June", "July"),
+    *("August", "September", "October", "November", "December"),
+)
 
 
 class Window(NamedTuple):
@@ -25,6 +35,14 @@ class Window(NamedTuple):
     @property
     def settings(self) -> dict[str, str | int]:
         return {"period.start": stamp_of(self.start)[:5], "period.days": self.days}
+
+
+class Trial(NamedTuple):
+    """Days to run, with the settings that make them, and in words how they were made."""
+
+    window: Window
+    settings: dict[str, Any]
+    story: str = ""
 
 
 def _daily_means(outdoors: Series, warmup_days: float, needed: int) -> tuple[int, np.ndarray]:
@@ -48,6 +66,47 @@ def coldest(outdoors: Series, days: int, warmup_days: float) -> Window:
         means = np.r_[means, means[: days - 1]]
     running = np.convolve(means, np.ones(days) / days, "valid")
     return Window((first + int(running.argmin())) * DAY, days, float(running.min()))
+
+
+def cold_spell(outdoors: Series, days: int, warmup_days: float, temp_design: float | None) -> Trial:
+    """The coldest days, brought down to `temp_design` if they are warmer and it is given."""
+    window = coldest(outdoors, days, warmup_days)
+    span = f"coldest {days} days, from" if days > 1 else "coldest day,"
+    found = f"The weather's {span} {_date(window.start)}, had a mean of "
+    found += degrees(window.temperature)
+    if temp_design is None or window.temperature <= temp_design + 1e-6:
+        reaches = (
+            ""
+            if temp_design is None
+            else f", which reaches the design temperature of {degrees(temp_design)}"
+        )
+        return Trial(window, dict(window.settings), f"{found}{reaches}.")
+    lead = stamp_of(window.start - LEAD_DAYS * DAY)[:5]
+    settings: dict[str, Any] = {
+        **window.settings,
+        "weather.cold_spell": {"start": lead, "days": days + LEAD_DAYS, "temp": temp_design},
+    }
+    if outdoors.periodic:
+        settings["period.warmup_days"] = max(warmup_days, LEAD_DAYS + 1)
+    story = (
+        f"{found}. For the cold spell, that and the {LEAD_DAYS} days before were made as cold as "
+        f"the design temperature of {degrees(temp_design)}, give or take {SWING:g} degrees over "
+        "the day, and without direct sun."
+    )
+    return Trial(window._replace(temperature=temp_design), settings, story)
+
+
+def _date(seconds: float) -> str:
+    month, day = map(int, stamp_of(seconds)[:5].split("-"))
+    return f"{day} {_MONTHS[month - 1]}"
+
+
+def year(outdoors: Series, warmup_days: float) -> Trial:
+    """One continuous run: a whole year, or all the whole days of weather that is shorter."""
+    warmup = warmup_days if outdoors.periodic else 0
+    first, means = _daily_means(outdoors, warmup, 1)
+    window = Window(first * DAY, len(means), float(means.mean()))
+    return Trial(window, window.settings | {"period.warmup_days": warmup, "output.plans": False})
 
 
 def season(outdoors: Series, count: int, warmup_days: float) -> list[Window]:

@@ -1,7 +1,7 @@
 """The arithmetic of sizing, apart from any simulation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -50,6 +50,12 @@ def first_rise(sizes: Sequence[float], discomfort: Sequence[float]) -> tuple[flo
         if value > discomfort[i] * (1 + RISE_SHARE) + RISE_KH:
             return sizes[i], sizes[j]
     return None
+
+
+def heater_percent(kpis: Mapping[str, float]) -> float:
+    """Of the heat for rooms and tank, what electric heaters gave. NaN if none is metered."""
+    tank = kpis.get("heat_hot_water_kwh", kpis.get("hot_water_kwh", 0.0))
+    return 100 * kpis.get("backup_kwh", math.nan) / max(kpis.get("heat_kwh", math.nan) + tank, 1e-9)
 
 
 def annuity(interest: float, years: float) -> float:

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from cosim import kinds, plants
-from cosim.clock import stamp_of
 from cosim.dwellings.sampled import OVERSIZING
 from cosim.errors import InputError, RunError
+from cosim.formatting import degrees
 from cosim.kinds import label_of
 from cosim.loop.plant import Sampled, require_rooms
 from cosim.modelling import excite
-from cosim.studies import design_days, size_search
+from cosim.studies import choice, design_days, size_search
 from cosim.studies.compare import BASELINE
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.size_search import meets
-from cosim.studies.strategies import Strategy, named_houses, spread_houses, strategies
+from cosim.studies.strategies import Strategy, distinct_houses, named_houses, strategies
 
 # Houses are tried this many at a time, so that a size that is too small is soon given up.
 BATCH = 8
@@ -34,7 +34,7 @@ class Sizing:
         self.table = table = sweep.experiment.sizing
         self.sizes = sorted(set(table.sizes_kw))
         self.strategies = strategies(table.controllers, [self.experiment.controller.confidence])
-        self.houses = spread_houses(self.experiment, table.houses)
+        self.houses = distinct_houses(self.experiment, table.houses)
         self.warnings: list[str] = []
 
         warmup = self.experiment.period.warmup_days
@@ -49,12 +49,21 @@ class Sizing:
         require_rooms(plant, "sizing a heat pump")
         weather, _ = plant.site.weather_file if self.experiment.weather.file else plant.site.weather
         outdoors = weather.temp_air
-        self.design = design_days.coldest(outdoors, table.design_days, warmup)
-        self.season = design_days.season(outdoors, table.season_blocks, warmup)
-        self.one_model = excite.pinned(self.experiment, self.design.settings)
-        if not outdoors.periodic:
+        # An FMU that reads the weather file itself would not feel a cold spell.
+        lowered = table.cold_spell and not any(fmu.weather for fmu in self.experiment.emulator.fmu)
+        temp = table.design_outdoor if lowered else None
+        self.design = design_days.cold_spell(outdoors, table.design_days, warmup, temp)
+        if table.cold_spell and self.design.window.temperature > table.design_outdoor + 0.5:
             self.warnings.append(
-                "The weather is no typical year: costs cover its days, up to a year."
+                f"The design days do not reach {degrees(table.design_outdoor)}, as the FMU reads "
+                "its weather itself. Give it a colder file."
+            )
+        self.year = design_days.year(outdoors, warmup)
+        self.season = design_days.season(outdoors, table.season_blocks, warmup)
+        self.one_model = excite.pinned(self.experiment, self.design.window.settings)
+        if self.year.window.days < design_days.WHOLE_YEAR_FROM:
+            self.warnings.append(
+                f"The weather is no whole year, so costs cover {self.year.window.days} days."
             )
         if kind.exact:
             self.warnings.append(
@@ -142,9 +151,16 @@ class Sizing:
                 )
         return ranges, picks, target
 
-    def costs(self, strategy: Strategy, sizes: Sequence[float]) -> list[dict[str, Any]]:
-        """A year of the experiment's house: the investment's annuity and the season's bill."""
+    def _investment(self, size: float) -> float:
+        """Its annuity."""
         table = self.table
+        rate = size_search.annuity(table.interest, table.lifetime_years)
+        return rate * (table.fixed_cost + table.cost_per_kw * size)
+
+    def screened(self, strategy: Strategy, sizes: list[float]) -> list[float]:
+        """From the cheapest on, by the season's blocks. These rank sizes, but are no year."""
+        if len(sizes) < 2:
+            return sizes
         cases = self.sweep.run(
             [
                 strategy.settings | {"heat_pump.size_kw": size} | window.settings | self.one_model
@@ -153,41 +169,53 @@ class Sizing:
             ]
         )
         weights = [window.weight for window in self.season]
-        used, bills = (
-            np.reshape([c.kpis.get(key, np.nan) for c in cases], (len(sizes), len(weights)))
-            @ weights
-            for key in ("electricity_kwh", "cost")
+        bills = np.reshape([c.kpis.get("cost", np.nan) for c in cases], (len(sizes), len(weights)))
+        totals = bills @ weights + [self._investment(size) for size in sizes]
+        if np.isnan(totals).any():
+            self.warnings.append(f"{strategy} lacks some costs, so its smallest size is taken.")
+            return sizes
+        return [sizes[index] for index in totals.argsort(kind="stable")]
+
+    def costs(self, strategy: Strategy, sizes: Sequence[float]) -> list[dict[str, Any]]:
+        """A whole year of the experiment's house: the investment's annuity and the bill."""
+        cases = self.sweep.run(
+            [
+                strategy.settings
+                | {"heat_pump.size_kw": size}
+                | self.year.settings
+                | self.one_model
+                for size in sizes
+            ]
         )
-        rate = size_search.annuity(table.interest, table.lifetime_years)
         return [
-            {"controller": strategy.controller, "size_kw": size, "electricity_kwh": kwh}
-            | {"investment": capital, "running": bill, "total": capital + bill}
-            for size, kwh, bill in zip(sizes, used, bills, strict=True)
-            for capital in [rate * (table.fixed_cost + table.cost_per_kw * size)]
+            {
+                "controller": strategy.controller,
+                "size_kw": size,
+                "electricity_kwh": case.kpis.get("electricity_kwh", np.nan),
+                "cop": case.kpis.get("cop"),
+                "heater_pct": size_search.heater_percent(case.kpis),
+                "investment": self._investment(size),
+                "running": case.kpis.get("cost", np.nan),
+                "total": self._investment(size) + case.kpis.get("cost", np.nan),
+            }
+            for size, case in zip(sizes, cases, strict=True)
         ]
 
     def choose(self, strategy: Strategy, target: float) -> tuple[list[dict], list[dict]]:
-        """The cheapest size that suffices and the static rules; and the cost of each size tried."""
+        """The cheapest size that suffices and the static rules; and a year with each of them."""
         suffices = partial(self.suffices, strategy, target)
         least = size_search.smallest(suffices, self.sizes, self.table.resolution_kw)
-        candidates = (
-            [least, *(size for size in self.sizes if size > least)] if least is not None else []
-        )
-        costs = self.costs(strategy, sorted({*candidates, *self.rules.values()}))
+        large_enough = [] if least is None else [least, *(s for s in self.sizes if s > least)]
+        sizes = {"search": next(filter(suffices, self.screened(strategy, large_enough)), None)}
+        sizes |= self.rules
+        costs = self.costs(strategy, sorted({s for s in sizes.values() if s is not None}))
         by_size = {row["size_kw"]: row for row in costs}
-        if any(np.isnan(row["total"]) for row in costs):
-            self.warnings.append(f"{strategy} lacks some costs, so its smallest size is taken.")
-        else:
-            candidates.sort(key=lambda size: by_size[size]["total"])
         if least == self.sizes[0]:
             self.warnings.append(
                 f"For {strategy} even {least:g} kW suffices. Add smaller sizing.sizes_kw."
             )
         rows = []
-        for basis, size in {
-            "search": next(filter(suffices, candidates), None),
-            **self.rules,
-        }.items():
+        for basis, size in sizes.items():
             row = {"controller": strategy.controller, "basis": basis, "size_kw": size}
             if size is not None:
                 found = self.discomfort([strategy], [size], self.houses)[0, 0]
@@ -200,6 +228,9 @@ class Sizing:
 
 
 def size(sweep: Sweep) -> Findings:
+    """Among real products if the experiment names any, and else among scaled sizes."""
+    if sweep.experiment.sizing.candidates or sweep.experiment.heat_pump.datasheet:
+        return choice.choose(sweep)
     study = Sizing(sweep)
     ranges, picks, grid_target = study.grid()
     target = study.target(study.houses, study.table.share)
@@ -215,6 +246,8 @@ def size(sweep: Sweep) -> Findings:
         "grid_target_kh": grid_target,
         "static_kw": study.rules,
         "design_days": study.design.settings,
+        "cold_spell": study.design.story,
+        "yearly": {kind: _yearly(row) for kind, row in found.items()},
     }
     tables = _tables(choices, picks, ranges, costs, grid_target)
     answer = _answer(study, found, target)
@@ -223,13 +256,24 @@ def size(sweep: Sweep) -> Findings:
     )
 
 
+def _yearly(row: dict[str, Any]) -> dict[str, Any] | None:
+    if row["size_kw"] is None:
+        return None
+    kept = {key: row[key] for key in ("size_kw", "electricity_kwh", "cop", "heater_pct")}
+    return kept | {"cost": row["running"]}
+
+
 def _tables(
     choices: list, picks: list, ranges: list, costs: list, target: float
 ) -> dict[str, Table]:
     kind, size = {"controller": "Controller"}, {"size_kw": "Size [kW]"}
     strategy = kind | {"confidence": "Confidence"} | size
     comfort = {"houses_pct": "Houses on target [%]", "discomfort_kh": "Discomfort [K·h]"}
-    money = {"electricity_kwh": "Electricity [kWh/a]", "total": "Cost a year"}
+    money = {
+        "electricity_kwh": "Electricity [kWh/a]",
+        "heater_pct": "Heater [%]",
+        "total": "Cost a year",
+    }
     parts = {"investment": "Investment a year", "running": "Bill a year"}
     spread = {"least_kh": "Least discomfort [K·h]", "most_kh": "Most [K·h]"}
     return {
@@ -249,26 +293,32 @@ def _tables(
 
 
 def _answer(study: Sizing, found: dict[str, dict], target: float) -> list[str]:
-    design, table, lines = study.design, study.table, []
-    baseline = found.get(BASELINE.controller, {})
+    design, table, lines = study.design.window, study.table, []
+    against = choice.BASELINE if choice.BASELINE in found else BASELINE.controller
+    baseline, heater = found.get(against, {}), study.experiment.heat_pump.backup_kw
     for kind, row in found.items():
         if row["size_kw"] is None:
             lines.append(f"With {label_of(kind)} no size up to {study.sizes[-1]:g} kW suffices.")
             continue
         line = f"With {label_of(kind)}, buy {row['size_kw']:g} kW"
+        if heater:
+            line += f" and a heater of {heater:g} kW"
         if np.isfinite(row["total"]):
             line += f": {row['total']:.0f} a year with its electricity"
         saving = baseline.get("total", np.nan) - row["total"]
         if row is not baseline and np.isfinite(saving):
-            line += f", {abs(saving):.0f} {'less' if saving >= 0 else 'more'} than with DMPC"
+            line += f", {abs(saving):.0f} {'less' if saving >= 0 else 'more'}"
+            line += f" than with {label_of(against)}"
+        if row["heater_pct"] >= 0.05:
+            line += f". Electric heaters give {row['heater_pct']:.1f}% of the heat"
         lines.append(f"{line}.")
     whose = f"in {100 * table.share:g}% of {len(study.houses)} houses" * (len(study.houses) > 1)
     source = f" DMPC reaches that with {study.sizes[-1]:g} kW." * (table.target_kh is None)
+    days = f"{design.days} design days" if design.days > 1 else "the design day"
     lines.append(
-        f"The target is at most {target:.1f} K·h {whose}".rstrip()
-        + f" over the coldest {f'{design.days} days' if design.days > 1 else 'day'}, from "
-        f"{stamp_of(design.start)[:5]} (mean {design.temperature:.1f} °C).{source}"
+        f"The target is at most {target:.1f} K·h {whose}".rstrip() + f" over {days}.{source}"
     )
+    lines.append(study.design.story)
     if study.rules:
         rules = " and ".join(f"{name} = {size:.1f} kW" for name, size in study.rules.items())
         lines.append(f"The static rule gives {rules}.")

@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from cosim import examples
-from cosim.experiment.load import load_experiment, parse_value
+from cosim.experiment.load import load_experiment, map_files, parse_value
 
 ROOT = Path(__file__).parents[2]
 QUICK = ["--set", "period.days=1", "--set", "period.warmup_days=0", "--set", "emulator.kind=linear"]
@@ -113,7 +113,11 @@ def test_default_names_never_replace_a_result(cli, tmp_path):
 
 @pytest.mark.parametrize("name", examples.names())
 def test_init_writes_each_example_and_spares_an_edited_file(cli, name):
-    assert load_experiment(cli("init", name, "--json").json["path"]) == load_experiment(name)
+    written = load_experiment(cli("init", name, "--json").json["path"])
+    own, bundled = (
+        map_files(e, lambda _, file: file.read_text()) for e in (written, load_experiment(name))
+    )
+    assert own == bundled
     assert cli("init", name).exit_code == 2
 
 

@@ -105,6 +105,7 @@ def test_a_cold_spell_reaches_its_temperature_and_leaves_the_other_days():
     assert days[2:5] == pytest.approx(-15, abs=0.1)
     assert days[[0, 6]] == pytest.approx(usual.temp_air.means(-3 * 86400, 86400, 7)[[0, 6]])
     assert cold.temp_air.at(np.arange(-86400, 172800, 3600)).min() >= -17.01
+    assert cold.dni.values[:48].max() == 0 < cold.ghi.values[:48].max()
     change = cold.temp_air.values - usual.temp_air.values
     assert cold.temp_sky.values - usual.temp_sky.values == pytest.approx(change)
 
