@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from controllers.base import Context, Decision, Observation
+from controllers.base import Command, Context, Decision, Layout, Observation, Zone
+from controllers.efforts import Efforts
 from controllers.models.state_space import CONSTANT
 
 # A low-temperature emitter gives its rated output about this far above the room, in K.
@@ -10,18 +11,45 @@ EMITTER_EXCESS = 20.0
 
 
 class Thermostat:
-    """Rated output from the lower comfort bound until the air is `hysteresis_k` above it."""
+    """Rated output from the lower comfort bound until the air is `hysteresis_k` above it.
+
+    What can cool does so likewise from the upper bound. A command that serves several rooms
+    follows the one that is furthest out, and a setpoint is put in the middle of that band.
+    """
 
     def __init__(self, context: Context) -> None:
-        self._low, self._high = context.command_range
+        layout = context.layout
+        if not layout.commands:
+            command = Command("command", "kW", *context.command_range, heats=("room",))
+            layout = Layout((Zone("room", "temp_air"),), (command,))
+        efforts = Efforts(layout.room_commands)
+        self._rest = {
+            c.name: rest for c, rest in zip(efforts.commands, efforts.rest.tolist(), strict=True)
+        }
+        self._ways = [
+            (command, [zone for zone in layout.rooms if zone.name in command.heats], rises)
+            for command, rises in zip(
+                efforts.owners, efforts.directions.sum(axis=0) > 0, strict=True
+            )
+        ]
         self._hysteresis = context.settings["hysteresis_k"]
-        self._on = False
+        self._on = [False] * len(self._ways)
 
     def decide(self, observation: Observation) -> Decision:
-        seen = observation.measurements
-        margin = self._hysteresis if self._on else 0.0
-        self._on = seen["temp_air"] < seen["comfort_min"] + margin
-        return Decision({"command": self._high if self._on else self._low})
+        seen, commands = observation.measurements, dict(self._rest)
+        for way, (command, zones, rises) in enumerate(self._ways):
+            band = self._hysteresis if self._on[way] else 0.0
+            if command.cools or not rises:
+                self._on[way] = any(seen[zone.temp] > seen[zone.high] - band for zone in zones)
+                middle = min(seen[zone.high] for zone in zones) - self._hysteresis / 2
+            else:
+                self._on[way] = any(seen[zone.temp] < seen[zone.low] + band for zone in zones)
+                middle = max(seen[zone.low] for zone in zones) + self._hysteresis / 2
+            if command.kind == "setpoint" and command.unit == "degC":
+                commands[command.name] = min(max(middle, command.low), command.high)
+            elif self._on[way]:
+                commands[command.name] = command.high if rises else command.low
+        return Decision(commands)
 
 
 class HeatingCurve:

@@ -97,9 +97,16 @@ def _solar(name: str, label: str) -> ControllerKind:
     return replace(kind, made_for="solar-home")
 
 
+# Offered by a plant that runs without any command.
+OWN_CONTROL = "control of its own"
 _ONE_ZONE, _ANY_ZONES = ("command", "temp_air"), ("comfort_min", "command_max")
 CONTROLLERS = {
-    "thermostat": _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ONE_ZONE)),
+    "thermostat": _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ANY_ZONES)),
+    "embedded": replace(
+        _certain("controllers.embedded:Embedded", "Embedded", (OWN_CONTROL,)),
+        made_for="boptest, or fmu with no command but setpoints and BOPTEST's inputs",
+        plans=False,
+    ),
     "heating-curve": _rule(_certain("controllers.rules:HeatingCurve", "Heating curve", _ONE_ZONE)),
     "flow-curve": replace(
         _for_the_bill("flow_curve:FlowCurve", "Flow curve"),
@@ -153,7 +160,8 @@ CONTROLLERS = {
 }
 
 _FMU_KEYS = tuple(f"emulator.{k}" for k in ("fmu", "connections", "backend", "clock_offset_days"))
-_FOREIGN_KEYS = (*_FMU_KEYS, "emulator.signals", "emulator.timeout_seconds", "emulator.boptest")
+_WIRING_KEYS = tuple(f"emulator.{k}" for k in ("signals", "zones", "commands"))
+_FOREIGN_KEYS = (*_FMU_KEYS, *_WIRING_KEYS, "emulator.timeout_seconds", "emulator.boptest")
 _SAMPLED = EmulatorKind("", sampled=True, ignores=_FOREIGN_KEYS)
 _CYCLING_KEYS = ("heat_pump.switching_band_k", "heat_pump.min_run_minutes")
 _PUMP_KEYS = (
@@ -203,7 +211,7 @@ EMULATORS = {
         sizable=False,
         ignores=(
             *("weather", "building", "household", "comfort", "price", "heat_pump"),
-            *("hot_water", "forecast.recorded", *_FMU_KEYS),
+            *("hot_water", "forecast.recorded", *(k for k in _FMU_KEYS if k != "emulator.backend")),
         ),
     ),
 }

@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from controllers.base import Context, Controller
+from controllers.efforts import SETPOINT_NOTE
 from cosim import kinds
 from cosim.errors import InputError
 from cosim.experiment import plugins, reuse
@@ -145,6 +146,8 @@ def offers(plant: Plant) -> set[str]:
     """The names of a plant's commands, zone temperatures and forecasts."""
     layout = plant.layout
     names = {command.name for command in layout.commands} | {zone.temp for zone in layout.zones}
+    if all(command.default is not None for command in layout.commands):
+        names.add(kinds.OWN_CONTROL)
     return names | set(plant.forecaster(perfect=True).at(0))
 
 
@@ -158,4 +161,7 @@ def require_fit(kind: str, plant: Plant) -> None:
             f"emulator, which has no {' or '.join(missing)}. Choose from {', '.join(fitting)}; or "
             f"set emulator.kind to {row.made_for}."
         )
+    setpoints = [c.name for c in plant.layout.room_commands if c.kind == "setpoint"]
+    if setpoints and row.plans and "command_max" in row.needs:
+        site.note(setpoints[0], [SETPOINT_NOTE])
     site.notes += unused_notes(site.experiment, row.ignores, f'under the controller "{kind}"')

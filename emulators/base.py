@@ -58,6 +58,10 @@ class Emulator(ABC):
     def close(self) -> None:  # noqa: B027
         """Release what the emulator holds. Called once, whether or not the run succeeded."""
 
+    def acting(self, name: str, value: float) -> float:
+        """What it makes of a value for a command, if it cannot take every one."""
+        return value
+
     def fingerprints(self) -> dict[str, str]:
         """The SHA-256 of each FMU, by name."""
         return {}
@@ -142,6 +146,9 @@ class Wrapper(Emulator):
 
     def get(self, names: Sequence[str]) -> Sequence[float]:
         return self.wrapped.get(names)
+
+    def acting(self, name: str, value: float) -> float:
+        return self.wrapped.acting(name, value)
 
     def fingerprints(self) -> dict[str, str]:
         return self.wrapped.fingerprints()

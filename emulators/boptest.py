@@ -1,29 +1,45 @@
-"""A test case on a BOPTEST server as an emulator."""
+"""A BOPTEST test case, on a server or on this machine, as an emulator."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from emulators.base import Emulator, EmulatorError, Variable
-from emulators.boptest_client import Client, ConnectionLost
+from emulators.boptest_client import ConnectionLost
 
 # Two times that are closer than this are the same, in seconds.
 SAME_TIME = 1e-3
 log = logging.getLogger("cosim")
 
 
+class Service(Protocol):
+    """The routes of BOPTEST's REST service for one test. `Client` explains them."""
+
+    url: str
+
+    def select(self, test_case: str) -> None: ...
+    def close(self) -> None: ...
+    def version(self) -> str: ...
+    def get(self, route: str) -> dict[str, Any]: ...
+    def put(self, route: str, **body: Any) -> dict[str, Any]: ...
+    def advance(self, inputs: dict[str, float]) -> dict[str, Any]: ...
+    def table(self, route: str, names: Sequence[str], **span: float) -> dict[str, np.ndarray]: ...
+
+
 @dataclass(frozen=True)
 class Link:
     """A signal, and the server's points that add up to it, each with a factor and an offset.
 
-    These convert in the direction in which the value travels.
+    These convert in the direction in which the value travels. An input is kept within `limits`.
     """
 
     variable: Variable
     points: Mapping[str, tuple[float, float]]
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
     def read(self, columns: Mapping[str, Any]) -> Any:
         return sum(columns[point] * a + b for point, (a, b) in self.points.items())
@@ -44,12 +60,14 @@ class Boptest(Emulator):
     answer to `advance` holds only the last instant, which says little of a power.
 
     `scenario` is sent as BOPTEST's scenario, and `warmup` is the time for which the test case runs
-    under its own controller first. From `scored_from` on, the server's samples are kept.
+    under its own controller first. From `scored_from` on, the server's samples are kept,
+    also of the points in `watched`. An input that is NaN stays with the test case's controller.
+    `rounding` has what is done to a command before it is sent.
     """
 
     def __init__(
         self,
-        client: Client,
+        client: Service,
         test_case: str,
         inputs: Mapping[str, Link],
         outputs: Mapping[str, Link],
@@ -58,10 +76,16 @@ class Boptest(Emulator):
         scenario: Mapping[str, Any],
         warmup: float,
         scored_from: float,
+        watched: Sequence[str] = (),
+        rounding: Mapping[str, Callable[[float], float]] | None = None,
+        fingerprints: Mapping[str, str] | None = None,
     ) -> None:
         self.client, self._test_case, self._scenario = client, test_case, scenario
         self._writes, self._reads, self._fixed = inputs, outputs, fixed
         self._points = [point for link in outputs.values() for point in link.points]
+        self._points += watched
+        self._watched, self._rounding = list(watched), rounding or {}
+        self._fingerprints = dict(fingerprints or {})
         self.inputs = {name: link.variable for name, link in inputs.items()}
         self.outputs = {name: link.variable for name, link in outputs.items()}
         self._warmup, self._scored_from = warmup, scored_from
@@ -93,17 +117,27 @@ class Boptest(Emulator):
     def advance(
         self, time: float, seconds: float, rows: Sequence[list[float]]
     ) -> list[Sequence[float]]:
-        if any(row != rows[0] for row in rows):
+        if not all(np.array_equal(row, rows[0], equal_nan=True) for row in rows):
             return super().advance(time, seconds, rows)
         self.set(dict(zip(self.inputs, rows[0], strict=True)))
         return self._run(time, seconds, len(rows))
+
+    def acting(self, name: str, value: float) -> float:
+        low, high = self._writes[name].limits
+        value = self._rounding[name](value) if name in self._rounding else value
+        return value if math.isnan(value) else min(max(value, low), high)
+
+    def fingerprints(self) -> dict[str, str]:
+        return self._fingerprints
 
     def close(self) -> None:
         self.client.close()
 
     def samples(self) -> dict[str, np.ndarray]:
-        """`time` and each output at the server's own instants, about 30 s apart."""
-        return dict(zip(("time", *self.outputs), np.hstack(self._samples), strict=True))
+        """`time` and each output and watched point at the server's instants, about 30 s apart."""
+        return dict(
+            zip(("time", *self.outputs, *self._watched), np.hstack(self._samples), strict=True)
+        )
 
     def server_kpis(self) -> dict[str, float]:
         """Those that the server gives as numbers, from `scored_from` until now.
@@ -127,7 +161,8 @@ class Boptest(Emulator):
         at = columns["time"]
         signals = [link.read(columns) for link in self._reads.values()]
         if time >= self._scored_from:
-            self._samples.append(np.array([at, *signals])[:, 1 if self._samples else 0 :])
+            watched = [columns[point] for point in self._watched]
+            self._samples.append(np.array([at, *signals, *watched])[:, 1 if self._samples else 0 :])
         rows = np.column_stack(
             [
                 step_means(at, values, edges) if variable.mean else np.interp(edges[1:], at, values)
@@ -142,7 +177,12 @@ class Boptest(Emulator):
         for name, value in self._held.items():
             values |= {point: value * a + b for point, (a, b) in self._writes[name].points.items()}
         # An input `X_u` acts only while `X_activate` is 1.
-        values |= {f"{point.removesuffix('_u')}_activate": 1 for point in values}
+        switches = {
+            f"{k.removesuffix('_u')}_activate": int(not math.isnan(v)) for k, v in values.items()
+        }
+        values = {
+            point: value for point, value in values.items() if not math.isnan(value)
+        } | switches
         try:
             reached = self.client.advance(values).get("time")
         except ConnectionLost as lost:

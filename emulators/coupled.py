@@ -31,11 +31,13 @@ class Port:
 
     An output's `kind` is "instant", "mean" (its value after a step stands for the step), or
     "integral": the variable is an energy, and the port gives the mean power over each step.
+    `limits` are those of what is physical, for whoever checks them.
     """
 
     variable: str
     unit: str | None = None
     kind: Literal["instant", "mean", "integral"] = "instant"
+    limits: tuple[float, float] | None = None
 
 
 class Coupled(RowEmulator):
@@ -43,7 +45,7 @@ class Coupled(RowEmulator):
 
     In Gauss-Seidel order each member sees the new outputs of those before it; in Jacobi order
     all see the old ones. `declared` gives units to variables whose FMU states none. `warn` hears
-    of a start that is not consistent.
+    of a start that is not consistent. Several ports of one output are powers, which add up.
     """
 
     def __init__(
@@ -52,19 +54,21 @@ class Coupled(RowEmulator):
         *,
         connections: Sequence[tuple[str, str]] = (),
         inputs: Mapping[str, Sequence[Port]],
-        outputs: Mapping[str, Port],
+        outputs: Mapping[str, Port | Sequence[Port]],
         order: Literal["gauss-seidel", "jacobi"] = "gauss-seidel",
         declared: Mapping[str, str] | None = None,
         warn: Callable[[str], object] = lambda text: None,
     ) -> None:
         self._warn = warn
         self._members = dict(members)
-        self._ports, self._declared = (inputs, outputs), declared or {}
+        sums = {name: [p] if isinstance(p, Port) else p for name, p in outputs.items()}
+        self._ports, self._declared = (inputs, sums), declared or {}
         self._jacobi = order == "jacobi"
         self._feeds: dict[str, dict[str, Feed]] = {name: {} for name in members}
 
         # All values live in one list: the group's inputs, then each member's outputs.
-        wanted = [source for source, _ in connections] + [p.variable for p in outputs.values()]
+        wanted = [source for source, _ in connections]
+        wanted += [port.variable for ports in sums.values() for port in ports]
         self._reads: dict[str, list[str]] = {name: [] for name in members}
         for path in dict.fromkeys(wanted):
             member, name, _ = self._find(path, "outputs")
@@ -82,18 +86,23 @@ class Coupled(RowEmulator):
         for source, target in connections:
             self._connect(source, self._find(source, "outputs")[2], place[source], target)
 
-        self.outputs = {name: self._outer(port, "outputs") for name, port in outputs.items()}
+        self.outputs = {name: self._outer(ports[0], "outputs") for name, ports in sums.items()}
         self._taps: list[Feed] = []
         self._integrals: list[tuple[int, int, float]] = []
-        for column, (name, port) in enumerate(outputs.items()):
-            inner, outer = self._find(port.variable, "outputs")[2], self.outputs[name]
-            if port.kind == "integral":
-                outer = Variable(f"{outer.unit}.s")
-            factor, offset = _conversion(port.variable, inner, name, outer)
-            if port.kind == "integral":
-                self._integrals.append((column, place[port.variable], factor))
-                factor = 0.0
-            self._taps.append((place[port.variable], factor, offset))
+        self._addends: list[tuple[int, int, float]] = []
+        for column, (name, ports) in enumerate(sums.items()):
+            for port in ports:
+                inner, outer = self._find(port.variable, "outputs")[2], self.outputs[name]
+                if port.kind == "integral":
+                    outer = Variable(f"{outer.unit}.s")
+                factor, offset = _conversion(port.variable, inner, name, outer)
+                if port.kind == "integral":
+                    self._integrals.append((column, place[port.variable], factor))
+                    factor = 0.0
+                if column < len(self._taps):
+                    self._addends.append((column, place[port.variable], factor))
+                else:
+                    self._taps.append((place[port.variable], factor, offset))
 
         self._held = [0.0] * len(inputs)
         self._signals = [0.0] * len(paths)
@@ -158,7 +167,9 @@ class Coupled(RowEmulator):
             span = slice(first, first := first + len(reads))
             self._schedule.append((member.stepper(list(feeds), reads), list(feeds.values()), span))
         self._signals = values[len(self._held) :]
-        self._latest = [values[i] * a + b for i, a, b in self._taps]
+        self._latest = latest = [values[i] * a + b for i, a, b in self._taps]
+        for column, i, factor in self._addends:
+            latest[column] += values[i] * factor
 
     def _ready(self, place: int, known: Set[int]) -> bool:
         """One of the group's inputs that has no first value will not get one."""
@@ -221,7 +232,9 @@ class Coupled(RowEmulator):
                 new[span] = step(now, seconds, [seen[i] * a + b for i, a, b in feeds])
             result = [new[i] * a + b for i, a, b in self._taps]
             for column, i, factor in self._integrals:
-                result[column] = (new[i] - old[i]) * factor / seconds
+                result[column] += (new[i] - old[i]) * factor / seconds
+            for column, i, factor in self._addends:
+                result[column] += new[i] * factor
             results.append(result)
             self._signals = new[len(row) :]
         self._latest = results[-1]
@@ -234,7 +247,7 @@ class Coupled(RowEmulator):
         return Coupled(
             {member: self._members[member]},
             inputs={**{name: ports for name, ports in kept.items() if ports}, **inputs},
-            outputs={name: port for name, port in shown.items() if port.variable.startswith(own)},
+            outputs={k: ports for k, ports in shown.items() if ports[0].variable.startswith(own)},
             declared=self._declared,
         )
 

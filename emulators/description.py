@@ -46,6 +46,13 @@ class Entry:
     # Whether it is no input or parameter, and still takes a start value, as a state may.
     starts: bool = False
 
+    @property
+    def first_value(self) -> float:
+        """Its start value, within its limits. An exporter's default is 0, even in kelvin."""
+        value = start_value(self.start or "")
+        value = value if self.min is None else max(value, self.min)
+        return value if self.max is None else min(value, self.max)
+
     def cast(self, value: Value) -> Value:
         """A signal's value as this type holds it: the nearest one."""
         if self.type in REALS or self.type == "String":
@@ -245,6 +252,10 @@ def _trouble_categories(declared: list[str]) -> list[str] | None:
     """The log categories of warnings and errors; empty for all, and None if they cannot be told."""
     trouble = [str(n) for n in declared if re.search("(?i)warning|discard|error|fatal", n)]
     return None if declared and not trouble else trouble
+
+
+def start_value(text: str) -> float:
+    return float({"true": "1", "false": "0", "": "0"}.get(text, text))
 
 
 def _number(text: str | None) -> float | None:

@@ -16,7 +16,7 @@ import numpy as np
 from emulators import archive
 from emulators.base import Emulator, EmulatorError, WiringError, nearest
 from emulators.bindings import Binding, FmpyBinding, Stop
-from emulators.description import CO_SIMULATION, REALS, Entry, Value, describe
+from emulators.description import CO_SIMULATION, REALS, Entry, Value, describe, start_value
 from emulators.log import MAX_MESSAGES, WARNING, gist, log
 from emulators.pyfmi_binding import PyfmiBinding
 from emulators.tangent import Tangent
@@ -179,7 +179,7 @@ class Fmu(DescribedFmu):
             entries = self._description.entries.values()
             starts = {e.index: e.start or "" for e in entries if e.reference == entry.reference}
             self._arrays[entry.reference] = [
-                text if entry.type == "String" else entry.cast(_start_value(text))
+                text if entry.type == "String" else entry.cast(start_value(text))
                 for text in starts.values()
             ]
         return self._arrays[entry.reference]
@@ -370,7 +370,3 @@ class Fmu(DescribedFmu):
 
 def _divides(part: float, whole: float) -> bool:
     return math.isclose(max(1, round(whole / part)) * part, whole, rel_tol=1e-6)
-
-
-def _start_value(text: str) -> float:
-    return float({"true": "1", "false": "0", "": "0"}.get(text, text))

@@ -106,3 +106,16 @@ def launch(tmp_path):
     for process in started:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture(scope="session")
+def third_party():
+    """The path of a public FMU, by its name in the folder that COSIM_THIRD_PARTY_FMUS names."""
+
+    def find(name):
+        folder = os.environ.get("COSIM_THIRD_PARTY_FMUS")
+        if not folder or not Path(folder, name).is_file():
+            pytest.skip(f"COSIM_THIRD_PARTY_FMUS does not name a folder with {name}")
+        return Path(folder, name)
+
+    return find

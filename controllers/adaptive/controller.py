@@ -3,13 +3,14 @@
 import numpy as np
 
 from controllers.adaptive import lookahead
-from controllers.adaptive.efforts import Efforts
 from controllers.adaptive.errors import ErrorFilter
 from controllers.adaptive.margins import ComfortTracker
 from controllers.adaptive.planning import CoarsePlanning, Schedule
 from controllers.base import Context, Decision, Observation
+from controllers.efforts import Efforts
 from controllers.electricity import costs
 from controllers.electricity.pulses import Pulses, may_pulse
+from controllers.mpc.commands import priceable
 
 # The plans take up the filter's newest model this often, in hours, as that takes a new set-up.
 MODEL_HOURS = 24.0
@@ -27,6 +28,7 @@ class AdaptiveSmpc:
     plan_hours = 1.0
 
     def __init__(self, context: Context) -> None:
+        context = priceable(context)
         model, hours, layout = context.model(), context.step_hours, context.layout
         commands = {command.name: command for command in layout.commands}
         self._model, self._horizon = model, context.horizon

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controllers.adaptive.efforts import Efforts
 from controllers.adaptive.errors import SCALE_HOURS, response_after
+from controllers.efforts import Efforts
 from controllers.models.state_space import Model
 
 HOURS = 1.0

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from controllers.adaptive import coarse
-from controllers.adaptive.efforts import Efforts
 from controllers.adaptive.errors import SCALE_HOURS, ErrorFilter, response_after
 from controllers.adaptive.margins import ComfortTracker
 from controllers.base import Context, Decision, Forecast, Observation, Zone
+from controllers.efforts import Efforts
 from controllers.electricity.planner import ElectricPlanner, needs_electric_planner
 from controllers.estimation.estimator import Belief
 from controllers.models.state_space import Model

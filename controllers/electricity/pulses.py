@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.base import Context, Forecast, Observation
+from controllers.efforts import Efforts
 from controllers.electricity import costs
 from controllers.electricity.planner import ElectricPlanner
 from controllers.estimation.estimator import Belief
@@ -46,10 +47,17 @@ class MeteredPlanner:
     `watch` must be among the controller's hedges: that is how the planner sees the meter.
     """
 
-    def __init__(self, context: Context, planner: ElectricPlanner, inputs: int) -> None:
+    def __init__(
+        self,
+        context: Context,
+        planner: ElectricPlanner,
+        weights: np.ndarray,
+        efforts: Efforts | None,
+    ) -> None:
+        self._weights, self._efforts = weights, efforts
         self._planner, self._low = planner, context.command_range[0]
         self._on_off = any(command.kind == "on-off" for command in context.layout.room_commands)
-        self._may_pulse = planner.by_load and inputs == 1 and may_pulse(context)
+        self._may_pulse = planner.by_load and len(weights) == 1 and may_pulse(context)
         self._pulses = Pulses(context.step_hours, context.settings["min_run_minutes"] / 60)
         self._ahead = max(1, round(_PULSE_AHEAD / context.step_hours))
         self._asked = 0.0
@@ -57,6 +65,8 @@ class MeteredPlanner:
     def watch(self, terms: Terms, belief: Belief, observation: Observation) -> Terms:
         seen, names = observation.measurements, belief.model.delivered
         heat = sum(seen[name] - self._low for name in names) if names else self._asked
+        if names and self._efforts:
+            heat = float(self._efforts.behind(np.array([seen[k] for k in names])) @ self._weights)
         self._planner.observe(observation.time, seen, self._asked, heat)
         return {}
 
@@ -68,7 +78,7 @@ class MeteredPlanner:
         if self._may_pulse:
             plan = replace(plan, u=plan.u.copy())
             plan.u[0] = self._first(plan.u.ravel(), float(problem.u_max.flat[0]))
-        self._asked = float(np.sum(plan.u[0]))
+        self._asked = float(np.sum(plan.u[0] * self._weights))
         return plan
 
     def _first(self, planned: np.ndarray, most: float) -> float:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Context, Decision, Forecast, Observation
+from controllers.efforts import Efforts
 from controllers.electricity.planner import ElectricPlanner, needs_electric_planner
 from controllers.electricity.pulses import MeteredPlanner
 from controllers.estimation.estimator import Belief, Estimator, KalmanEstimator
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
+from controllers.mpc import commands
 from controllers.mpc.ceiling import CeilingPlanner
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError
 from controllers.mpc.solvers import Planner, Solver
@@ -60,9 +62,13 @@ class Mpc:
             )
         self._estimator = estimator or KalmanEstimator(context.model())
         self._planner = planner or Solver(context.settings["solver"], uncertain=False)
-        self._objective, self._hedges = objective or LinearObjective(context), hedges
+        self._objective, self._hedges = (
+            objective or LinearObjective(commands.priceable(context)),
+            hedges,
+        )
         self._heat_pump, self._temp_supply = heat_pump, context.temp_supply
-        self._low = context.command_range[0]
+        self._context, self._low = context, context.command_range[0]
+        self._efforts: Efforts | None = None
         self._applied: Mapping[str, float] | None = None
         self._later_inputs: list[np.ndarray] = []
 
@@ -71,6 +77,8 @@ class Mpc:
             mapped = _MappedForecast(observation.forecast, self._heat_pump, self._temp_supply)
             observation = replace(observation, forecast=mapped)
         belief = self._estimator.update(observation, self._applied)
+        if self._applied is None:
+            self._efforts = commands.efforts_for(self._context, belief.model.inputs)
         model, problem = belief.model, self._problem(belief, observation)
         try:
             plan = self._planner.solve(problem, observation.forecast)
@@ -87,10 +95,13 @@ class Mpc:
                 {}, record, plan.status, plan.iterations, plan.setup_s, plan.solve_s, plan.note
             )
         limits = problem.by_step(problem.u_max)[0].tolist()
-        decision.commands = self._applied = {
-            name: self._low + min(max(value, 0.0), limit)
-            for name, value, limit in zip(model.inputs, u.tolist(), limits, strict=True)
-        }
+        within = [min(max(v, 0.0), limit) for v, limit in zip(u.tolist(), limits, strict=True)]
+        if self._efforts:
+            rounded = commands.switched(np.array(within), self._efforts, problem)
+            values = self._efforts.commands_for(rounded).tolist()
+        else:
+            values = [self._low + value for value in within]
+        decision.commands = self._applied = dict(zip(model.inputs, values, strict=True))
         return decision
 
     def _problem(self, belief: Belief, observation: Observation) -> ChanceProblem:
@@ -109,7 +120,9 @@ class Mpc:
         }
         for hedge in self._hedges:
             terms |= hedge(terms, belief, observation)
-        if self._low:
+        if self._efforts:
+            terms |= commands.in_efforts(terms, self._efforts)
+        elif self._low:
             terms |= from_lower_limit(terms, self._low)
         return ChanceProblem(**terms)
 
@@ -118,12 +131,16 @@ class Mpc:
         if self._later_inputs:
             return self._later_inputs.pop(0)
         cold = (problem.C @ problem.x0 < problem.by_step(problem.y_min)[0]).any()
-        return problem.by_step(problem.u_max)[0] if cold else np.zeros(problem.n_inputs)
+        warming = (problem.C @ problem.B).sum(axis=0) >= 0 if self._efforts else True
+        return np.where(cold & warming, problem.by_step(problem.u_max)[0], 0.0)
 
     def _by_name(self, plan: Plan, model: Model) -> dict[str, np.ndarray]:
-        record = {}
+        record, u, u_std = {}, plan.u + self._low, plan.u_std
+        if efforts := self._efforts:
+            u = efforts.commands_for(plan.u.reshape(len(u), -1))
+            u_std = u_std.reshape(len(u), -1) @ np.abs(efforts.directions.T)
         for names, mean, spread in (
-            (model.inputs, plan.u + self._low, plan.u_std),
+            (model.inputs, u, u_std),
             (model.outputs, plan.y, plan.y_std),
         ):
             if mean.ndim == 1:
@@ -161,6 +178,7 @@ def _forecast_hedge(context: Context) -> Hedge:
 
 def _parts(context: Context, hedges: list[Hedge]) -> dict[str, Any]:
     """The estimator, planner and hedges that the `[controller]` keys ask for."""
+    context = commands.priceable(context)
     settings, model = context.settings, context.model()
     solver = partial(Solver, settings["solver"], uncertain=bool(hedges))
     # Without margins there are none to overlap.
@@ -168,14 +186,16 @@ def _parts(context: Context, hedges: list[Hedge]) -> dict[str, Any]:
     planner: Planner = CeilingPlanner(context, solver) if own_ceiling else solver()
     if needs_electric_planner(context):
         inputs, (low, high) = len(model.inputs), context.command_range
+        efforts = commands.efforts_for(context, model.inputs)
+        weights = efforts.weights if efforts else np.ones(inputs)
         electric = ElectricPlanner(
             context,
             planner,
             plan_hours=context.step_hours,
-            weights=np.ones(inputs),
-            rated=inputs * (high - low),
+            weights=weights,
+            rated=efforts.rated if efforts else inputs * (high - low),
         )
-        planner = metered = MeteredPlanner(context, electric, inputs)
+        planner = metered = MeteredPlanner(context, electric, weights, efforts)
         hedges = [*hedges, metered.watch]
     return {"estimator": KalmanEstimator(model), "planner": planner, "hedges": hedges}
 

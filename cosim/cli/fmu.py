@@ -54,7 +54,7 @@ def inspect(
     """Show what an FMU offers and whether it runs here. This starts the FMU's native code."""
     with common.answering(as_json) as answer:
         from cosim.experiment.load import load_experiment, parse_settings
-        from cosim.plants import inspection
+        from cosim.plants import inspection, starter
         from cosim.plants.wiring import under
         from emulators.description import describe
 
@@ -68,7 +68,7 @@ def inspect(
         answer.lines = _account(answer.data)
         if out:
             path = out / f"{common.file_name(fmu.stem)}.toml" if out.is_dir() else out
-            common.write_new(path, inspection.starter(description, path.absolute().parent))
+            common.write_new(path, starter.experiment_for(description, path.absolute().parent))
             answer.data["path"] = path
             answer.lines.append(f"Wrote {path}. Check its guesses, then: cosim run {path}")
         else:

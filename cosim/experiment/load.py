@@ -6,6 +6,7 @@ import os
 import tomllib
 import typing
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -60,12 +61,33 @@ def load_experiment(
         return found.resolve()
 
     _find_plug_ins(data, settings, folder)
+    with suppress(LookupError, TypeError):  # what is not there, or is wrong, is left to the schema
+        table, key = data["emulator"]["boptest"], "emulator.boptest.resources"
+        if isinstance(named := table["resources"], str | Path):
+            root = (Path.cwd() if key in settings else folder) / os.path.expanduser(named)
+            if not (files := resources_in(root)):
+                raise InputError(
+                    f"{label}: {key}: there is no kpis.json in {root}. Name the test case's "
+                    "folder `models`."
+                )
+            table["resources"] = files
     experiment = map_files(_validate(data, label), anchor)
     if base and "period" not in settings:
         own = {k for k in PeriodKeys.model_fields if f"period.{k}" in settings or k in own_period}
         period = PeriodKeys.model_construct(own, **dict(experiment.period))
         experiment = experiment.model_copy(update={"period": period})
     return experiment
+
+
+def resources_in(folder: Path) -> list[Path]:
+    """The data of a BOPTEST test case, from its folder, its `models` or their `Resources`."""
+    for models in (folder, folder / "models", folder.parent):
+        if folder.is_dir() and (models / "kpis.json").is_file():
+            inner = [p for p in models.iterdir() if p.name.lower() == "resources" and p.is_dir()]
+            tables = inner[0].rglob("*.csv") if inner else models.glob("*.csv")
+            about = [models / f"{name}.json" for name in ("kpis", "config", "days")]
+            return [path.absolute() for path in (*about, *sorted(tables)) if path.is_file()]
+    return []
 
 
 def home_of(source: Source) -> Path:

@@ -102,6 +102,7 @@ class Loop:
             for place, name in enumerate(emulator.inputs)
             if name not in actual
         ]
+        self._acting = emulator.acting
         self._means = [(i, name) for i, (name, v) in enumerate(emulator.outputs.items()) if v.mean]
         self._feed = Feed(self._clock, actual, list(emulator.inputs))
         self._measured = [*self._feed.measured, *emulator.outputs]
@@ -181,7 +182,7 @@ class Loop:
         return commands
 
     def _hold(self, commands: Mapping[str, float], rows: list[list[float]]) -> list[float]:
-        """Put the commands into each row, and return them."""
+        """Put the commands into each row, and return them as they will act."""
         values = []
         for place, name, default in self._commands:
             given = commands.get(name)
@@ -192,6 +193,7 @@ class Loop:
                 sound = False
             if not sound:
                 raise CommandError(f"the controller gave {name} = {given}, not a finite number")
+            value = self._acting(name, value)
             values.append(value)
             for row in rows:
                 row[place] = value

@@ -23,12 +23,13 @@ from cosim.inputs.sun import Sun, on_surfaces
 from cosim.inputs.weather import Weather, parse_weather
 from cosim.loop.plant import DataSheet
 from cosim.plants import heated
-from cosim.plants.wiring import Wiring, under
+from cosim.plants.fmu_group import FmuGroup
+from cosim.plants.fmu_variables import FmuVariables
+from cosim.plants.wiring import under
 from cosim.results.kpis import heating_kpis
 from cosim.schema import Experiment
 from emulators import archive
 from emulators.base import EmulatorError
-from emulators.coupled import Coupled
 from emulators.isolated import IsolatedFmu
 
 _PVGIS_MARKS = re.compile("ECMWF/ERA|Irradiance Time Offset")
@@ -44,11 +45,12 @@ class FmuPlant:
     """The house is whatever the FMUs hold, and only what is wired reaches it from us."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self._experiment, self.wiring = experiment, Wiring(experiment)
+        self._experiment, self._variables = experiment, FmuVariables(experiment)
+        self.wiring = self._variables.wiring()
         self.site = site = Site(
             experiment, read_weather=self._weather_inside if self._inside else None
         )
-        self._parameters = self.wiring.parameters(site.notes)
+        self._parameters = self._variables.parameters(self.wiring, site.notes)
         feeds = self.wiring.feeds
         fed, sunny = feeds("temp_outdoor"), any(map(feeds, _SUN))
         # An FMU that is fed no weather is taken to have it inside, if there is any to go by.
@@ -67,11 +69,7 @@ class FmuPlant:
 
     @cached_property
     def layout(self) -> Layout:
-        wiring = self.wiring
-        metered = "heat" in wiring.signals
-        return heated.one_zone(
-            self._drivers, wiring.command_range, wiring.command_unit, metered=metered
-        )
+        return self.wiring.layout(self._drivers)
 
     def data_sheet(self) -> DataSheet:
         return DataSheet(self.wiring.command_range)
@@ -119,7 +117,7 @@ class FmuPlant:
             like = name if name == "temp_outdoor" else "irradiance_south"
             if like not in self._drivers:
                 actual[name] = replace(actual[name], stored=False)
-        return actual
+        return heated.with_zone_bounds(self.site, self.wiring.zones, actual)
 
     def forecaster(self, *, perfect: bool) -> Forecaster:
         site, layout, actual = self.site, self.layout, self.actual
@@ -163,7 +161,7 @@ class FmuPlant:
             "clock_offset_days": self.offset / DAY,
         }
 
-    def emulator(self) -> Coupled:
+    def emulator(self) -> FmuGroup:
         """Each FMU in a worker process, coupled in this one."""
         table, wiring, clock = self._experiment.emulator, self.wiring, self.site.clock
         members = {}
@@ -182,13 +180,14 @@ class FmuPlant:
                     warn=partial(self._warn, given.name),
                 )
                 members[given.name].check_step(clock.coupling)
-            if faults := wiring.descriptions[given.name].faults:
+            if faults := self._variables.descriptions[given.name].faults:
                 text = f"warning: its XML breaks the standard; the first of {len(faults)} faults is"
                 self.site.note(given.path.name, [f"{text}: {faults[0]}".rstrip(".")])
         inputs, outputs = wiring.ports(self.actual)
         with under("emulator"):
-            group = _Started(
+            group = FmuGroup(
                 members,
+                wiring.drives,
                 connections=[(source, target) for source, target in table.connections],
                 inputs=inputs,
                 outputs=outputs,
@@ -198,7 +197,7 @@ class FmuPlant:
             )
         first = {
             name: float(self.actual[name].series.means(clock.begin, clock.coupling, 1)[0])
-            for name in inputs.keys() - {"command"}
+            for name in inputs.keys() - wiring.drives.keys()
         }
         with ExitStack() as undo:
             undo.enter_context(group)
@@ -211,13 +210,3 @@ class FmuPlant:
 
     def _warn(self, fmu: str, text: str) -> None:
         self.site.note(f"emulator.fmu.{fmu}", [f"warning: {text}"])
-
-
-class _Started(Coupled):
-    """Initialised ahead of the run, so that FMUs which cannot start are refused as bad input."""
-
-    def start(self, time: float, inputs: Mapping[str, float]) -> None:
-        super().initialise(time, inputs)
-
-    def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
-        """Done by `start`, with the same time and inputs."""

@@ -1,6 +1,7 @@
 """What all heated plants share: their surroundings, and the forecasts of these."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,25 @@ def surroundings(site: Site, comfort_min: Series | None = None) -> dict[str, Sig
     return ours | known_signals(site, ours)
 
 
+def with_zone_bounds(
+    site: Site, zones: Sequence[Zone], actual: Mapping[str, Signal]
+) -> dict[str, Signal]:
+    """With each zone's bounds: those of [emulator.zones], else its own so far, else the common."""
+    found = dict(actual)
+    for zone in zones:
+        keys, key = site.experiment.emulator.zones.get(zone.name), f"emulator.zones.{zone.name}"
+        for end, name in (("min", zone.low), ("max", zone.high)):
+            found[name] = actual.get(name) or actual[f"comfort_{end}"]
+            if (given := getattr(keys, end, None)) is not None:
+                found[name] = replace(found[name], series=site.series(f"{key}.{end}", given))
+        if keys and (keys.min, keys.max) != (None, None):
+            site.require_room(f"{key}.min", found[zone.low].series, found[zone.high].series)
+    if len(zones) > 1:
+        for name in found.keys() & {"comfort_min", "comfort_max"}:
+            found[name] = replace(found[name], stored=False, measured=False)
+    return found
+
+
 def error_sources(site: Site, actual: Mapping[str, Signal], *, perfect: bool) -> list[ErrorSource]:
     """What makes the forecasts of the surroundings err: first the weather, then the gains."""
     experiment, clock = site.experiment, site.clock
@@ -62,6 +82,9 @@ def rated_forecasts(layout: Layout, temp_supply: float = DESIGN_SUPPLY["radiator
     Several commands have a column each.
     """
     greatest = np.array([command.high for command in layout.room_commands], float)
+
+    if not len(greatest):
+        return {}
 
     def by_command(values: np.ndarray) -> np.ndarray:
         return values if len(greatest) == 1 else np.repeat(values[:, None], len(greatest), axis=1)

@@ -1,19 +1,73 @@
-"""The tables [[emulator.fmu]] and [emulator.signals], checked against the FMUs themselves."""
+"""[emulator.zones], [emulator.commands] and [emulator.signals], as a layout and ports.
 
-from collections.abc import Iterator, Mapping
+They are checked against the plant's own points, be those an FMU's variables or a test case's.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
 
+from controllers.base import Command, Layout, Zone
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
-from cosim.plants.heated import STANDARD_UNITS
-from cosim.schema import Experiment
+from cosim.schema.emulator import CommandKeys, EmulatorKeys, WireKeys
 from emulators import units
 from emulators.base import Variable, WiringError, nearest
 from emulators.coupled import Port
-from emulators.description import REALS, Description, Entry, Value, describe
 
-POWERS = ("heat", "power_electric")
+# Beyond these, in °C, a zone or any other temperature shows that a solver has gone astray.
+ZONE_LIMITS, TEMPERATURE_LIMITS = (-100.0, 200.0), (-273.16, 3000.0)
+_TEMPERATURE_KINDS = ("flow-temperature", "setpoint")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A variable of the plant. `whole` marks an integer or a Boolean.
+
+    `switch` is the input that makes this one act in place of the plant's own control.
+    """
+
+    variable: Variable
+    is_input: bool
+    low: float = -math.inf
+    high: float = math.inf
+    start: float | None = None
+    whole: bool = False
+    switch: str | None = None
+
+
+class Points(Protocol):
+    # A test case records any power in kW, and takes an input of any name as a further command.
+    # Its short `command` stays in the point's own unit.
+    is_test_case: bool
+
+    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+        """Or an InputError that starts with `key`."""
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A command, its ports, and the value with which the plant starts."""
+
+    command: Command
+    ports: list[Port]
+    start: float
+    switches: list[str]
+    whole: bool
+    # Whether the start value acts, where else the plant's own control would.
+    starts_on: bool
+
+    def acting(self, value: float) -> float:
+        """The nearest value that the plant can take."""
+        if math.isnan(value):
+            return value
+        low, high = self.command.low, self.command.high
+        if self.command.kind == "on-off":
+            return high if value >= (low + high) / 2 else low
+        return float(round(value)) if self.whole else value
 
 
 @contextmanager
@@ -33,207 +87,244 @@ def factor(variable: Variable, unit: str) -> float | None:
         return None
 
 
+def limits_of(low: float | None, high: float | None) -> tuple[float, float]:
+    """Some tools write the greatest number there is for "no limit"."""
+    return (
+        -math.inf if low is None or abs(low) > 1e30 else float(low),
+        math.inf if high is None or abs(high) > 1e30 else float(high),
+    )
+
+
 class Wiring:
-    """Variables go by "fmu.variable"."""
+    """`size_kw` caps the commands of heat."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self._table, self._pump = experiment.emulator, experiment.heat_pump
-        self.signals = self._table.signals
-        if not self._table.fmu or "command" not in self.signals:
-            raise InputError(
-                'emulator.kind = "fmu" needs a table [[emulator.fmu]], and a command in '
-                "[emulator.signals]. `cosim inspect FILE.fmu --out FILE.toml` writes both."
-            )
-        self.descriptions: dict[str, Description] = {}
+    def __init__(self, table: EmulatorKeys, points: Points, size_kw: float | None = None) -> None:
+        self._table, self._points, self._size = table, points, size_kw
         self.declared: dict[str, str] = {}
-        for fmu in self._table.fmu:
-            if fmu.name in self.descriptions:
-                raise InputError(f"emulator.fmu: two are named {fmu.name!r}. Rename one.")
-            with under(f"emulator.fmu.{fmu.name}"):
-                self.descriptions[fmu.name] = describe(fmu.path)
-            for name, unit in fmu.units.items():
-                self._declare(f"emulator.fmu.{fmu.name}.units", f"{fmu.name}.{name}", unit)
+        self.signals = dict(table.signals)
+        self.keys = {name: wire.checked_key(name) for name, wire in self.signals.items()}
+        for short, long in (("temp_air", table.zones), ("command", table.commands)):
+            if long and short in self.signals:
+                tables = "emulator.zones" if long is table.zones else "emulator.commands"
+                raise InputError(f"emulator.signals.{short} is short for [{tables}]. Keep one.")
+        temps = {name: WireKeys(**dict(zone.temp)) for name, zone in table.zones.items()}
+        wires = [(f"zones.{k}.temp", f"temp_air_{k}", v) for k, v in temps.items()]
+        wires += [(f"commands.{k}", f"command_{k}", v) for k, v in table.commands.items()]
+        for key, name, wire in wires:
+            if name in self.signals:
+                raise InputError(f"{self.keys[name]} is given by emulator.{key}. Rename one.")
+            self.signals[name], self.keys[name] = wire, f"emulator.{key}"
+        if not table.zones and "temp_air" not in self.signals:
+            raise InputError(
+                "emulator.signals.temp_air is missing. Name the variable of the room's "
+                "temperature, or give a table [emulator.zones.NAME] for each room."
+            )
         for name, wire in self.signals.items():
-            key = wire.checked_key(name)
             for path in wire.variable:
-                self.entry(key, path)
+                self.point(self.keys[name], path, to_set=name in self._command_names)
                 if wire.unit:
-                    self._declare(key, path, wire.unit)
-        for connection in self._table.connections:
-            for path in connection:
-                self.entry("emulator.connections", path)
+                    self.declare(self.keys[name], path, wire.unit)
 
-    def entry(self, key: str, path: str) -> Entry:
-        """With the unit that the experiment gives it, if its FMU gives none."""
-        member, _, name = path.partition(".")
-        if member not in self.descriptions:
-            raise InputError(
-                f"{key}: no FMU is named {member!r}. Put the FMU's name first, as in "
-                f'"{next(iter(self.descriptions))}.{name or path}".'
-            )
-        entries = self.descriptions[member].entries
-        if name not in entries:
-            raise InputError(
-                f"{key}: {path} does not exist. {nearest(name, entries)} "
-                "`cosim inspect FILE.fmu --search WORD` finds variables."
-            )
-        entry = entries[name]
-        if entry.type == "String":
-            raise InputError(f"{key}: {path} is text, which can only be set among the parameters.")
-        if path in self.declared and not entry.variable.unit:
-            return replace(entry, variable=replace(entry.variable, unit=self.declared[path]))
-        return entry
+    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+        """With the unit that the experiment gives it, if the plant gives none."""
+        point = self._points.point(key, path, to_set=to_set)
+        if path in self.declared and not point.variable.unit:
+            return replace(point, variable=replace(point.variable, unit=self.declared[path]))
+        return point
 
-    def _declare(self, key: str, path: str, unit: str) -> None:
-        known = self.entry(key, path).variable
+    def declare(self, key: str, path: str, unit: str) -> None:
+        known = self.point(key, path).variable
         try:
-            same = not known.unit or units.conversion(known.definition or known.unit, unit) == (
-                1,
-                0,
-            )
             units.parse(unit)
+            change = units.conversion(known.definition or known.unit or unit, unit)
         except ValueError as error:
             raise InputError(f"{key}: {path}: {error}.") from None
-        if not same:
+        if change != (1, 0):
             raise InputError(
-                f"{key}: {path} is in {known.unit}, not in {unit}. Give a unit only where the FMU "
-                "declares none; values are converted for you."
+                f"{key}: {path} is in {known.unit}, not in {unit}. Give a unit only where the "
+                "plant declares none; values are converted for you."
             )
         self.declared[path] = unit
 
     def feeds(self, name: str) -> bool:
-        """Whether one of our signals goes into an FMU."""
+        """Whether a signal of this name goes into the plant."""
         paths = self.signals[name].variable if name in self.signals else []
-        return any(self.entry(name, path).causality == "input" for path in paths)
+        return any(self.point(name, path).is_input for path in paths)
 
-    @property
-    def _command(self) -> Entry:
-        return self.entry("emulator.signals.command", self.signals["command"].variable[0])
+    @cached_property
+    def zones(self) -> tuple[Zone, ...]:
+        """A lone zone has the bounds `comfort_min` and `comfort_max`, whatever its name."""
+        names = list(self._table.zones)
+        if len(names) > 1:
+            return tuple(
+                Zone(k, f"temp_air_{k}", f"comfort_min_{k}", f"comfort_max_{k}") for k in names
+            )
+        return (Zone(names[0], f"temp_air_{names[0]}") if names else Zone("room", "temp_air"),)
 
-    @property
-    def command_is_heat(self) -> bool:
-        return factor(self._command.variable, "kW") is not None
+    @cached_property
+    def _command_names(self) -> list[str]:
+        short = ["command"] if "command" in self.signals else []
+        return short + [f"command_{name}" for name in self._table.commands]
 
-    @property
-    def command_unit(self) -> str:
-        return "kW" if self.command_is_heat else self._command.variable.unit or "1"
+    @cached_property
+    def drives(self) -> dict[str, Drive]:
+        return {name: self._drive(name) for name in self._command_names}
+
+    def layout(self, drivers: Sequence[str]) -> Layout:
+        commands = tuple(drive.command for drive in self.drives.values())
+        return Layout(self.zones, commands, tuple(drivers))
 
     @property
     def command_range(self) -> tuple[float, float]:
-        """In kW if it is a power, and else in the variable's own unit."""
-        wire, entry, size = self.signals["command"], self._command, self._pump.size_kw
-        kw = factor(entry.variable, "kW")
-        least, most = (0, 1) if entry.type == "Boolean" else (entry.min, entry.max)
-        # Some tools write the greatest number there is for "no limit".
-        least, most = (None if v is None or abs(v) > 1e30 else v for v in (least, most))
-        low = next((v for v in (wire.min, least, 0 if kw else None) if v is not None), None)
-        high = most if wire.max is None else wire.max
-        if kw and size is not None:
-            high = size / kw if high is None else min(high, size / kw)
-        where = f"emulator.signals.command: {wire.variable[0]}"
-        if low is None or high is None:
-            raise InputError(f"{where} has no limits in its FMU. Give min and max.")
-        if low > high or (low == high and size is None):
-            raise InputError(f"{where} would run from {low:g} to {high:g}. Put min below max.")
-        if (least is not None and low < least) or (most is not None and high > most):
-            raise InputError(
-                f"{where} has min {least} and max {most} in its FMU. Keep min and max within them."
-            )
-        return low * (kw or 1), high * (kw or 1)
+        """Of the first command."""
+        first = next((drive.command for drive in self.drives.values()), None)
+        return (first.low, first.high) if first else (0.0, 0.0)
 
-    def ports(self, actual: Mapping[str, Signal]) -> tuple[dict[str, list[Port]], dict[str, Port]]:
-        """The inputs and outputs of the coupled FMUs, in our units."""
+    def _drive(self, name: str) -> Drive:
+        key, wire = self.keys[name], self.signals[name]
+        long = isinstance(wire, CommandKeys)
+        keys = wire if isinstance(wire, CommandKeys) else CommandKeys(**wire.model_dump())
+        points = [self.point(key, path, to_set=True) for path in wire.variable]
+        first, where = points[0], f"{key}: {wire.variable[0]}"
+        may_be_heat = (long or not self._points.is_test_case) and not keys.cools
+        kind = keys.kind or _kind_of(first, may_be_heat=may_be_heat)
+        # The short form shows a temperature in the variable's own unit.
+        unit = "kW" if kind == "heat" else "degC" if kind in _TEMPERATURE_KINDS and long else None
+        scale, offset = 1.0, 0.0
+        if unit:
+            if factor(first.variable, unit) is None:
+                raise InputError(
+                    f'{where} is in {first.variable.unit or "no unit"}, which does not fit kind = "'
+                    f'{kind}". Choose another kind, or give its unit if the plant declares none.'
+                )
+            own = first.variable.definition or first.variable.unit or unit
+            scale, offset = units.conversion(own, unit)
+        low, high = self._span(where, keys, points, scale if kind == "heat" else None)
+        start = keys.start
+        if start is None:
+            start = min(max(first.start or 0.0, low), high)
+        elif not low <= start <= high:
+            raise InputError(f"{key}.start must lie between {low:g} and {high:g}.")
+        heats = self._served(key, name.removeprefix("command_"), keys.zones)
+        switches = [point.switch for point in points if point.switch]
+        default = None
+        if switches:
+            default = math.nan
+        elif not heats or (kind == "setpoint" and start in (keys.start, first.start)):
+            default = start * scale + offset
+        command = Command(
+            name,
+            unit or first.variable.unit or "1",
+            low * scale + offset,
+            high * scale + offset,
+            delivered=self._delivered(name) if kind == "heat" else None,
+            heats=heats,
+            default=default,
+            kind=kind,
+            cools=keys.cools,
+        )
+        ports = [Port(path, unit) for path in wire.variable]
+        whole = first.whole and not unit
+        return Drive(
+            command, ports, start * scale + offset, switches, whole, keys.start is not None
+        )
+
+    def _span(
+        self, where: str, keys: CommandKeys, points: Sequence[Point], kw: float | None
+    ) -> tuple[float, float]:
+        """In the variable's unit. `kw` is what one of that makes, for a command of heat."""
+        least, most = max(p.low for p in points), min(p.high for p in points)
+        low, high = least if keys.min is None else keys.min, most if keys.max is None else keys.max
+        if keys.kind == "on-off":
+            low, high = (0 if math.isinf(low) else low), (1 if math.isinf(high) else high)
+        if kw and math.isinf(low):
+            low = 0
+        if kw and self._size is not None:
+            high = min(high, self._size / kw)
+        if math.isinf(high - low):
+            raise InputError(f"{where} has no limits of its own. Give min and max.")
+        if low > high or (low == high and self._size is None):
+            raise InputError(f"{where} would run from {low:g} to {high:g}. Put min below max.")
+        if low < least or high > most:
+            raise InputError(
+                f"{where}: Keep min and max within the {least:g} to {most:g} it allows."
+            )
+        return low, high
+
+    def _served(self, key: str, name: str, given: Sequence[str] | None) -> tuple[str, ...]:
+        """The zones that are given; else that of the command's name; else all."""
+        known = [zone.name for zone in self.zones]
+        for zone in given or ():
+            if zone not in known:
+                raise InputError(f"{key}.zones: there is no zone {zone!r}. {nearest(zone, known)}")
+        if given is not None:
+            return tuple(given)
+        return (name,) if name in known else tuple(known)
+
+    def _delivered(self, command: str) -> str | None:
+        own = "heat" + command.removeprefix("command")
+        if own in self.signals:
+            return own
+        return "heat" if "heat" in self.signals and len(self._command_names) == 1 else None
+
+    def ports(
+        self, actual: Mapping[str, Signal]
+    ) -> tuple[dict[str, list[Port]], dict[str, list[Port]]]:
+        """The emulator's inputs and outputs, in our units. An output's ports add up."""
         inputs, outputs = {}, {}
+        heats = [f"heat_{name}" for name in self._table.commands if f"heat_{name}" in self.signals]
+        powers, temps = ["heat", "power_electric", *heats], [zone.temp for zone in self.zones]
         for name, wire in self.signals.items():
-            key = f"emulator.signals.{name}"
-            if name == "command":
-                unit = "kW" if self.command_is_heat else None
+            key, is_fed = self.keys[name], self.feeds(name) and name not in (*powers, *temps)
+            if name in self.drives:
+                inputs[name] = self.drives[name].ports
+            elif is_fed and name in actual:
+                unit = None if actual[name].unit == "1" else actual[name].unit  # none was given
                 inputs[name] = [Port(path, unit) for path in wire.variable]
-            elif name in actual and self.feeds(name):
-                inputs[name] = [Port(path, actual[name].unit) for path in wire.variable]
-            elif self.feeds(name) and name not in STANDARD_UNITS:
+            elif is_fed and self._points.is_test_case:
+                inputs[name] = [Port(path) for path in wire.variable]
+            elif is_fed:
                 raise InputError(
                     f"{key}: {wire.variable[0]} is an input, and no signal of that name exists to "
-                    f"feed it. {nearest(name, ['command', *actual])} A constant goes among the "
-                    "FMU's parameters."
+                    f"feed it. {nearest(name, ['command', *actual])} A further command goes into "
+                    "[emulator.commands], a file or schedule into [known], and a constant among "
+                    "the FMU's parameters."
                 )
-            elif len(wire.variable) > 1:
-                raise InputError(f"{key}: a recorded signal has one variable. Give each a name.")
-            elif name in actual and name != "temp_outdoor":
+            elif name in actual and (name != "temp_outdoor" or self._points.is_test_case):
+                source = "the server's data" if self._points.is_test_case else "the experiment"
                 raise InputError(
-                    f"{key}: this signal is ours to give, and {wire.variable[0]} is no input. "
-                    "To record the variable, choose another name."
+                    f"{key}: this signal is ours to give, from {source}, and {wire.variable[0]} is "
+                    "no input. To record the variable, choose another name."
                 )
             else:
-                outputs[name] = self._output(name, wire.variable[0])
-        if "temp_air" not in outputs:
-            raise InputError(
-                "emulator.signals.temp_air is missing. Name the variable of the room's temperature."
-            )
+                outputs[name] = self._recorded(key, name, wire, name in powers, name in temps)
+        if heats and len(heats) == len(self._table.commands) and "heat" not in outputs:
+            outputs["heat"] = [port for name in heats for port in outputs[name]]
         return inputs, outputs
 
-    def _output(self, name: str, path: str) -> Port:
-        variable = self.entry(name, path).variable
-        if name in POWERS:
-            return Port(path, "kW", "integral" if factor(variable, "J") else "mean")
-        return Port(path, "degC" if name.startswith("temp_") else None)
+    def _recorded(self, key: str, name: str, wire: WireKeys, power: bool, zone: bool) -> list[Port]:
+        variables = [self.point(key, path).variable for path in wire.variable]
+        several = len(variables) > 1
+        if (several or self._points.is_test_case) and not zone:
+            power = power or all(factor(variable, "kW") for variable in variables)
+        if power:
+            return [
+                Port(path, "kW", "integral" if factor(variable, "J") else "mean")
+                for path, variable in zip(wire.variable, variables, strict=True)
+            ]
+        if several:
+            raise InputError(f"{key}: only powers add up. Give each variable a name of its own.")
+        is_temperature = name.startswith("temp_")
+        if self._points.is_test_case and not zone:
+            is_temperature = name.startswith("temp") and variables[0].unit == "K"
+        if not is_temperature:
+            return [Port(wire.variable[0])]
+        return [Port(wire.variable[0], "degC", limits=ZONE_LIMITS if zone else TEMPERATURE_LIMITS)]
 
-    def parameters(self, notes: list[str]) -> dict[str, dict[str, Value]]:
-        """Each FMU's, with the heat pump's size and the switches of BOPTEST's inputs."""
-        values = {
-            f"{fmu.name}.{k}": v for fmu in self._table.fmu for k, v in fmu.parameters.items()
-        }
-        wired = {target for _, target in self._table.connections}
-        wired |= {
-            path for k, wire in self.signals.items() if self.feeds(k) for path in wire.variable
-        }
-        if both := sorted(wired & values.keys()):
-            raise InputError(f"emulator.fmu: {both[0]} is both wired and a parameter. Keep one.")
-        for path, value in self._size().items():
-            if path in values:
-                notes.append(f"heat_pump.size_kw replaces {path} = {values[path]} by {value:g}")
-            values[path] = value
-        inputs = [
-            f"{member}.{name}"
-            for member, description in self.descriptions.items()
-            for name in description.inputs
-        ]
-        idle = [path for path in inputs if path not in wired and path not in values]
-        for path in sorted(wired | values.keys()):
-            switch = f"{path.removesuffix('_u')}_activate"
-            if path.endswith("_u") and switch in idle:
-                notes.append(f"{switch} is set to true, so that {path} acts")
-                values[switch] = True
-                idle.remove(switch)
-        if idle:
-            more = f" and {len(idle) - 8} more" * (len(idle) > 8)
-            notes.append(f"these inputs keep their start values: {', '.join(idle[:8])}{more}")
-        found: dict[str, dict[str, Value]] = {member: {} for member in self.descriptions}
-        for path, value in values.items():
-            member, _, name = path.partition(".")
-            found[member][name] = value
-        return found
 
-    def _size(self) -> dict[str, float]:
-        path, size = self._pump.parameter, self._pump.size_kw
-        if path is None:
-            if size is None:
-                return {}
-            raise InputError(
-                "heat_pump.size_kw has no effect on your FMU, so it cannot be given or sized. Name "
-                'the parameter that sets the size, as in heat_pump.parameter = "house.P_nominal".'
-            )
-        entry = self.entry("heat_pump.parameter", path)
-        if entry.causality != "parameter" or entry.type not in REALS:
-            raise InputError(
-                f"heat_pump.parameter: {path} is a {entry.type} with the causality "
-                f"{entry.causality}, so it cannot set the size. Name a real parameter."
-            )
-        kw = factor(entry.variable, "kW")
-        per_kw = self._pump.parameter_per_kw or (kw and 1 / kw)
-        if not per_kw:
-            raise InputError(
-                f"heat_pump.parameter: {path} is not in a unit of power. Give its value for each "
-                "kW as heat_pump.parameter_per_kw."
-            )
-        return {} if size is None else {path: size * per_kw}
+def _kind_of(point: Point, *, may_be_heat: bool) -> str:
+    if point.whole and point.high - point.low == 1:
+        return "on-off"
+    if may_be_heat and factor(point.variable, "kW"):
+        return "heat"
+    return "setpoint" if factor(point.variable, "K") else "modulation"

@@ -28,9 +28,12 @@ LABELS = {
     "partly_served_pct": "Partly served [%]",
     "fully_served_pct": "Fully served [%]",
     "outage_hours": "Outages [h]",
-    "server_tdis_tot": "BOPTEST discomfort [K·h]",
-    "server_ener_tot": "BOPTEST energy [kWh/m²]",
-    "server_cost_tot": "BOPTEST cost [per m²]",
+    "boptest_tdis_tot": "BOPTEST discomfort [K·h]",
+    "boptest_ener_tot": "BOPTEST energy [kWh/m²]",
+    "boptest_cost_tot": "BOPTEST cost [per m²]",
+    "server_tdis_tot": "Server's discomfort [K·h]",
+    "server_ener_tot": "Server's energy [kWh/m²]",
+    "server_cost_tot": "Server's cost [per m²]",
 }
 PEAK_WINDOW = 900.0
 # A shortfall counts as a violation from here on, in K: below it lies the solver's tolerance.

@@ -1,5 +1,6 @@
 """Every key of an experiment file, with its default and its limits."""
 
+from contextlib import suppress
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from cosim import kinds
 from cosim.clock import Clock, seconds_of
 from cosim.schema.base import Keys, Stamp
+from cosim.schema.boptest import SCENARIO_DAYS
 from cosim.schema.controller import ControllerKeys
 from cosim.schema.demand_response import DemandResponseKeys
 from cosim.schema.emulator import EmulatorKeys, HeatPumpKeys
@@ -167,6 +169,16 @@ class Experiment(Keys):
         usual = self._controller.horizon_hours or self._emulator.horizon_hours
         seconds = 3600 * min(table.horizon_hours or usual, 1e9)
         return _steps("controller.horizon_hours", seconds, self.clock.control, "control")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scenario_period(cls, given: Any) -> Any:
+        """A BOPTEST scenario changes the period's defaults. Its start is the plant's to find."""
+        with suppress(LookupError, TypeError):
+            if given["emulator"]["boptest"]["scenario"]:
+                period = {"days": SCENARIO_DAYS, "warmup_days": 0} | given.get("period", {})
+                return given | {"period": period}
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,4 +1,4 @@
-"""Keys for a test case on a BOPTEST server."""
+"""Keys for a BOPTEST test case, on a server or on this machine."""
 
 import re
 from typing import Annotated, Literal
@@ -6,7 +6,10 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from cosim.schema.base import Keys
+from cosim.schema.base import File, Keys
+
+# A scenario starts a week before its day.
+SCENARIO_DAYS = 14
 
 
 def _url(text: str) -> str:
@@ -29,6 +32,10 @@ def _test_case(text: str) -> str:
 class BoptestKeys(Keys):
     url: Annotated[str, AfterValidator(_url)] | None = None
     test_case: Annotated[str, AfterValidator(_test_case)] | None = None
+    fmu: File | None = None
+    # The loader lists the files of a folder, so that each counts by its content.
+    resources: list[File] = []
+    scenario: str | None = Field(default=None, min_length=1)
     electricity_price: Literal["constant", "dynamic", "highly_dynamic"] = "constant"
     baseline_days: float = Field(default=7, ge=0, le=365)
     zone: str | None = None

@@ -2,13 +2,14 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from cosim.errors import InputError
 from cosim.schema.base import File, Keys, PlugInKeys, Size
 from cosim.schema.boptest import BoptestKeys
+from cosim.schema.series import Temperatures
 
 
 def _dotted(table: Any) -> Any:
@@ -66,13 +67,18 @@ class FmuKeys(Keys):
     weather: str | None = None
 
 
-class WireKeys(Keys):
-    """What one of our signals is in the FMUs."""
+class ReadKeys(Keys):
+    """What one of our signals is in the plant."""
 
     variable: Annotated[
         list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
     ]
     unit: str | None = None
+
+
+class WireKeys(ReadKeys):
+    """The same, for a signal that may be a command."""
+
     min: float | None = None
     max: float | None = None
 
@@ -86,17 +92,46 @@ class WireKeys(Keys):
         return key
 
 
+def _variable_alone(value: Any) -> Any:
+    return {"variable": value} if type(value) in (str, list) else value
+
+
+Name = Annotated[str, Field(pattern=r"^\w+$")]
+
+
+class ZoneKeys(Keys):
+    """Without bounds of its own it has those of [comfort], or of the test case."""
+
+    temp: Annotated[ReadKeys, BeforeValidator(_variable_alone)]
+    min: Temperatures | None = None
+    max: Temperatures | None = None
+
+
+class CommandKeys(WireKeys):
+    """`min`, `max` and `start` are in the variable's unit."""
+
+    kind: Literal["heat", "modulation", "on-off", "flow-temperature", "setpoint"] | None = None
+    start: float | None = None
+    zones: list[str] | None = None
+    cools: bool = False
+
+    @model_validator(mode="after")
+    def _heat_cools_by_sign(self) -> Self:
+        if self.cools and self.kind == "heat":
+            raise ValueError(
+                'heat cools by a negative min. For a cooler\'s power, use "modulation"'
+            )
+        return self
+
+
 class EmulatorKeys(PlugInKeys):
     kind: str = "modelica"
     coupling_seconds: float | None = Field(default=None, ge=1)
     order: Literal["gauss-seidel", "jacobi"] = "gauss-seidel"
     fmu: list[FmuKeys] = []
-    signals: dict[
-        str,
-        Annotated[
-            WireKeys, BeforeValidator(lambda v: {"variable": v} if type(v) in (str, list) else v)
-        ],
-    ] = {}
+    signals: dict[str, Annotated[WireKeys, BeforeValidator(_variable_alone)]] = {}
+    zones: dict[Name, ZoneKeys] = {}
+    commands: dict[Name, Annotated[CommandKeys, BeforeValidator(_variable_alone)]] = {}
     connections: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
     backend: Literal["fmpy", "pyfmi"] = "fmpy"
     timeout_seconds: float = Field(default=120, gt=0, le=1e6)

@@ -2,7 +2,6 @@
 
 import importlib.util
 import itertools
-import os
 import subprocess
 import zipfile
 from functools import cache
@@ -133,16 +132,3 @@ def backend(request):
     if request.param == "pyfmi" and not importlib.util.find_spec("pyfmi"):
         pytest.skip("PyFMI is not installed; conda-forge has it")
     return request.param
-
-
-@pytest.fixture(scope="session")
-def third_party():
-    """The path of a public FMU, by its name in the folder that COSIM_THIRD_PARTY_FMUS names."""
-
-    def find(name):
-        folder = os.environ.get("COSIM_THIRD_PARTY_FMUS")
-        if not folder or not Path(folder, name).is_file():
-            pytest.skip(f"COSIM_THIRD_PARTY_FMUS does not name a folder with {name}")
-        return Path(folder, name)
-
-    return find

@@ -1,8 +1,8 @@
-"""What a BOPTEST server tells of a test case: its points, its year of data and its forecasts."""
+"""What a test case tells: its points, its year of data and its forecasts."""
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +15,9 @@ from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast_errors import LEVELS
 from cosim.inputs.series import DAY, HOUR, YEAR, Series, constant
-from cosim.schema.boptest import BoptestKeys
+from cosim.schema.boptest import SCENARIO_DAYS
 from emulators.base import nearest
-from emulators.boptest_client import Client
+from emulators.boptest import Service
 from emulators.units import KELVIN
 
 # The year of data is sampled this often, in seconds, as the test cases' own files mostly are.
@@ -50,16 +50,40 @@ WEATHER = {
 }
 
 
-def sources(zone: str, tariff: str) -> dict[str, PointSum]:
-    gains = f"InternalGainsCon[{zone}]", f"InternalGainsRad[{zone}]"
-    return WEATHER | {
-        "gains": PointSum(gains, "kW", 1e-3, measured=False),
-        "comfort_min": PointSum((f"LowerSetp[{zone}]",), "degC", offset=-KELVIN),
-        "comfort_max": PointSum((f"UpperSetp[{zone}]",), "degC", offset=-KELVIN),
-        "co2_max": PointSum((f"UpperCO2[{zone}]",), "ppm"),
-        "price": PointSum((f"PriceElectricPower{tariff.title().replace('_', '')}",), "EUR/kWh"),
+def sources(zones: Mapping[str, str], tariff: str) -> dict[str, PointSum]:
+    """`zones` has BOPTEST's name of each zone, by the ending of its signals' names."""
+    found = dict(WEATHER)
+    for ending, zone in zones.items():
+        gains = f"InternalGainsCon[{zone}]", f"InternalGainsRad[{zone}]"
+        found |= {
+            f"gains{ending}": PointSum(gains, "kW", 1e-3, measured=False),
+            f"comfort_min{ending}": PointSum((f"LowerSetp[{zone}]",), "degC", offset=-KELVIN),
+            f"comfort_max{ending}": PointSum((f"UpperSetp[{zone}]",), "degC", offset=-KELVIN),
+            f"co2_max{ending}": PointSum((f"UpperCO2[{zone}]",), "ppm"),
+        }
+    # BOPTEST does not tell whether a test case's prices are in euros or in dollars.
+    return found | {
+        "price": PointSum((electricity_price(tariff),), "currency/kWh"),
         "emission_factor": PointSum(("EmissionsElectricPower",), "kg/kWh"),
     }
+
+
+def electricity_price(tariff: str) -> str:
+    return f"PriceElectricPower{tariff.title().replace('_', '')}"
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a survey depends on. `place` stands for the server, or for the files' content.
+
+    `zones` has the key, the ending of the signals' names, and BOPTEST's name if it is known.
+    """
+
+    place: Hashable
+    test_case: str
+    tariff: str
+    zones: tuple[tuple[str, str, str | None], ...]
+    scenario: str | None
 
 
 @dataclass(frozen=True)
@@ -67,36 +91,45 @@ class Survey:
     """`inputs` and `measurements` hold each point's `Unit`, `Minimum` and `Maximum`."""
 
     version: str
-    zone: str
+    zones: list[str]
     inputs: dict[str, Any]
     measurements: dict[str, Any]
     actual: dict[str, Signal]
     # Whether the server can add errors to its forecasts, as it can from BOPTEST 0.8 on.
     uncertain: bool
+    scenario_start: float | None
 
 
-_recent: dict[tuple, tuple[float, Survey]] = {}
+_recent: dict[Question, tuple[float, Survey]] = {}
 
 
-def survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
-    key = client.url, test_case, table.zone, table.electricity_price
-    if key not in _recent or time.monotonic() - _recent[key][0] > SURVEY_LIFETIME:
+def survey(connect: Callable[[], Service], question: Question) -> Survey:
+    if question not in _recent or time.monotonic() - _recent[question][0] > SURVEY_LIFETIME:
         _recent.clear()
-        found = _survey(client, test_case, table)
-        _recent[key] = time.monotonic(), found
-    return _recent[key][1]
+        found = _survey(connect(), question)
+        _recent[question] = time.monotonic(), found
+    return _recent[question][1]
 
 
-def _survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
+def scenario_start(day: float) -> float:
+    return (day - SCENARIO_DAYS / 2) * DAY
+
+
+def _survey(client: Service, question: Question) -> Survey:
     """In a test of its own. Were it kept, the run that identifies a model could find no worker."""
     with closing(client):
-        client.select(test_case)
+        client.select(question.test_case)
         points = client.get("forecast_points")
-        zone = _zone(table.zone, [p[10:-1] for p in points if p.startswith("LowerSetp[")])
-        actual = {}
+        known = [p[10:-1] for p in points if p.startswith("LowerSetp[")]
+        zones = {ending: _zone(key, name, known) for key, ending, name in question.zones}
+        actual, start = {}, None
+        if question.scenario:  # the server tells its days only by going there
+            start = float(
+                client.put("scenario", time_period=question.scenario)["time_period"]["time"]
+            )
         # A new test has forecasts without errors, so from time 0 they are the year itself.
         client.put("initialize", start_time=0, warmup_period=0)
-        for name, source in _offered(sources(zone, table.electricity_price), points).items():
+        for name, source in _offered(sources(zones, question.tariff), points).items():
             year = client.table(
                 "forecast", source.points, horizon=YEAR - INTERVAL, interval=INTERVAL
             )
@@ -104,15 +137,15 @@ def _survey(client: Client, test_case: str, table: BoptestKeys) -> Survey:
                 raise InputError(f"emulator.boptest: the server gave no whole year of {name}.")
             series = Series(0, INTERVAL, source.read(year), source.instants, periodic=True)
             actual[name] = Signal(series, source.unit, stored=True, measured=source.measured)
-        inputs, measurements = client.get("inputs"), client.get("measurements")
+        about = client.get("inputs"), client.get("measurements")
         uncertain = "temperature_uncertainty" in client.get("scenario")
-        return Survey(client.version(), zone, inputs, measurements, actual, uncertain)
+        return Survey(client.version(), list(zones.values()), *about, actual, uncertain, start)
 
 
 def _offered(wanted: dict[str, PointSum], points: Mapping[str, Any]) -> dict[str, PointSum]:
     found = {name: s for name, s in wanted.items() if all(point in points for point in s.points)}
-    for name in ("comfort_max", "price"):
-        if name not in found:
+    for name in wanted:
+        if name.startswith(("comfort_max", "price")) and name not in found:
             point = wanted[name].points[0]
             raise InputError(
                 f"emulator.boptest: the test case has no forecast {point}. {nearest(point, points)}"
@@ -120,15 +153,17 @@ def _offered(wanted: dict[str, PointSum], points: Mapping[str, Any]) -> dict[str
     return found
 
 
-def _zone(chosen: str | None, zones: list[str]) -> str:
-    if chosen is None and len(zones) == 1:
-        return zones[0]
-    if chosen is None or chosen not in zones:
-        raise InputError(
-            "emulator.boptest.zone must name the zone whose comfort bounds hold for temp_air. "
-            + nearest(chosen or "", zones)
-        )
-    return chosen
+def _zone(key: str, name: str | None, known: Sequence[str]) -> str:
+    """`name` may differ from BOPTEST's in its capitals."""
+    if len(known) == 1 and (name is None or key != "emulator.boptest.zone"):
+        return known[0]
+    for zone in sorted(known, key=lambda zone: zone != name):
+        if zone.lower() == (name or "").lower():
+            return zone
+    raise InputError(
+        f"{key} must name the test case's zone whose comfort bounds hold. "
+        + nearest(name or "", known)
+    )
 
 
 class ServerErrors:

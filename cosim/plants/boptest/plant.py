@@ -1,4 +1,4 @@
-"""An experiment on a BOPTEST server, which has the house, its weather, bounds and prices."""
+"""An experiment on a BOPTEST test case, which has the house, its weather, bounds and prices."""
 
 import logging
 from collections.abc import Mapping
@@ -9,82 +9,108 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Layout
+from cosim.clock import Clock, stamp_of
 from cosim.errors import InputError
 from cosim.inputs.boundary import Signal
 from cosim.inputs.forecast import Derived, Forecaster, StepForecast
+from cosim.inputs.known import known_signals
 from cosim.inputs.series import DAY
 from cosim.inputs.site import Site
 from cosim.loop.plant import DataSheet
 from cosim.plants import heated
-from cosim.plants.boptest import inputs, wiring
-from cosim.plants.boptest.inputs import UNCERTAIN_HORIZON, ServerErrors, Survey
-from cosim.plants.boptest.kpis import core_kpis
+from cosim.plants.boptest import inputs, kpis
+from cosim.plants.boptest.inputs import UNCERTAIN_HORIZON, Question, ServerErrors, Survey
+from cosim.plants.boptest.places import Place, place_of
+from cosim.plants.boptest.points import CasePoints, link
+from cosim.plants.wiring import Wiring, under
 from cosim.results.kpis import heating_kpis
 from cosim.schema import Experiment
+from cosim.schema.boptest import SCENARIO_DAYS
 from emulators.base import EmulatorError, WiringError
 from emulators.boptest import Boptest
-from emulators.boptest_client import Client
 
 log = logging.getLogger("cosim")
 
 
 class BoptestPlant:
     def __init__(self, experiment: Experiment) -> None:
-        self.table = table = experiment.emulator.boptest
-        if not (table.url and table.test_case):
-            raise InputError(
-                f"emulator.boptest.{'test_case' if table.url else 'url'} is missing. Give the "
-                "server's url and a test_case under [emulator.boptest]; neither has a default."
-            )
-        self.url, self.test_case = table.url, table.test_case
-        if missing := {"command", "temp_air"} - experiment.emulator.signals.keys():
-            raise InputError(
-                f"emulator.signals.{min(missing)} is missing. Name the test case's point, as in "
-                'command = "oveHeaPumY_u" and temp_air = "reaTZon_y".'
-            )
+        self._experiment, self.table = experiment, experiment.emulator.boptest
+        self.place: Place = place_of(experiment)
         self.running: Boptest | None = None
+
+    @cached_property
+    def site(self) -> Site:
+        asked, notes = self._clock()
         # BOPTEST has no time before New Year, and cuts its own warm-up short there. So do we.
-        asked = clock = experiment.clock
-        if clock.begin < 0:
-            clock = replace(clock, warmup=int(clock.start // clock.control))
-        self.site = Site(experiment, clock=clock, needs_weather=False)
-        self.baseline = min(table.baseline_days * DAY, clock.begin)
+        clock = replace(asked, warmup=min(asked.warmup, int(asked.start // asked.control)))
+        site = Site(self._experiment, clock=clock, needs_weather=False)
+        site.note("emulator.boptest.scenario", notes)
         for key, wanted, got in (
             ("period.warmup_days", asked.warmup * asked.control, clock.start - clock.begin),
-            ("emulator.boptest.baseline_days", table.baseline_days * DAY, self.baseline),
+            ("emulator.boptest.baseline_days", self.table.baseline_days * DAY, clock.begin),
         ):
             if got < wanted:
                 text = f"cut to {got / DAY:g} days, as BOPTEST has no time before 01-01"
-                self.site.note(key, [f"{text}; a later period.start gives a settled house"])
+                site.note(key, [f"{text}; a later period.start gives a settled house"])
+        return site
 
-    def client(self) -> Client:
-        return Client(self.url, self.site.experiment.emulator.timeout_seconds)
+    def _clock(self) -> tuple[Clock, list[str]]:
+        """The scenario gives the start, unless the period has one of its own."""
+        clock, period = self._experiment.clock, self._experiment.period
+        if not self.table.scenario:
+            return clock, []
+        start = self.place.scenario_start(self.table.scenario, lambda: self.survey)
+        if period.start == type(period)().start:
+            clock = replace(clock, start=start)
+        if (clock.start, clock.warmup, period.days) == (start, 0, SCENARIO_DAYS):
+            return clock, []
+        own = f"{SCENARIO_DAYS} days from {stamp_of(start)[:5]} with no warm-up"
+        return clock, [f"[period] departs from its {own}, so the KPIs are not the scenario's"]
+
+    @property
+    def baseline(self) -> float:
+        """For how long the test case first runs under its own controller, in seconds."""
+        return min(self.table.baseline_days * DAY, self.site.clock.begin)
 
     @cached_property
     def survey(self) -> Survey:
+        table, named = self.table, self._experiment.emulator.zones
+        zones = [("emulator.boptest.zone", "", table.zone)]
+        if named and table.zone:
+            raise InputError("emulator.boptest.zone is for temp_air alone. Remove it.")
+        if named:
+            zones = [
+                (
+                    f"emulator.zones.{name}",
+                    f"_{name}" if len(named) > 1 else "",
+                    self.place.zone_of(keys.temp.variable[0]) or name,
+                )
+                for name, keys in named.items()
+            ]
+        place = self.place
+        scenario = table.scenario if table.url else None
+        question = Question(place.key, place.name, table.electricity_price, tuple(zones), scenario)
         try:
-            return inputs.survey(self.client(), self.test_case, self.table)
+            return inputs.survey(lambda: place.connect(None), question)
         except (EmulatorError, WiringError) as error:
             raise InputError(f"emulator.boptest: {error}") from None
 
     @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self._experiment.emulator, CasePoints(self.survey))
+
+    @cached_property
     def actual(self) -> dict[str, Signal]:
-        return self.survey.actual
+        own = heated.with_zone_bounds(self.site, self.wiring.zones, self.survey.actual)
+        return own | known_signals(self.site, own)
 
     @cached_property
     def layout(self) -> Layout:
-        signals = self.site.experiment.emulator.signals
-        drivers = tuple(k for k in ("temp_outdoor", "irradiance_roof", "gains") if k in self.actual)
-        limits, wire = self.command_range, signals["command"]
-        unit = self.survey.inputs[wire.variable[0]].get("Unit") or wire.unit or "1"
-        return heated.one_zone(drivers, limits, unit, metered="heat" in signals)
+        acting = ("temp_outdoor", "irradiance_roof", "gains")
+        return self.wiring.layout([name for name in self.survey.actual if name.startswith(acting)])
 
     def data_sheet(self) -> DataSheet:
-        return DataSheet(self.command_range)
-
-    @property
-    def command_range(self) -> tuple[float, float]:
-        return wiring.command_range(self.site.experiment.emulator.signals["command"], self.survey)
+        return DataSheet(self.wiring.command_range)
 
     @cached_property
     def level(self) -> str | None:
@@ -106,7 +132,9 @@ class BoptestPlant:
             if steps * clock.control > UNCERTAIN_HORIZON:
                 text = "the server's errors reach 48 h; their last day then repeats"
                 self.site.note("forecast", [text])
-        return _LiveForecaster(self, errors, heated.rated_forecasts(self.layout))
+        layout, derived = self.layout, heated.rated_forecasts(self.layout)
+        plain = heated.zone_forecaster(clock, steps, layout, self.actual, errors, derived)
+        return _LiveForecaster(self, errors, plain.derived)
 
     def _ask(self, time: float, points: list[str], horizon: float) -> dict[str, np.ndarray]:
         assert self.running
@@ -120,8 +148,13 @@ class BoptestPlant:
         if not self.running or self.running.time < self.site.clock.end:
             return found
         samples = self.running.samples()
-        samples |= {name: s.series.at(samples["time"]) for name, s in self.actual.items()}
-        ours = core_kpis(samples["time"], samples, self.table.floor_area_m2)
+        samples |= {name: s.series.at(samples["time"]) for name, s in self.survey.actual.items()}
+        area, data = self.table.floor_area_m2, self.place.data
+        if data:
+            tariff = self.table.electricity_price
+            ours = kpis.of_case(samples["time"], samples, data, tariff, area or data.area)
+        else:
+            ours = kpis.of_zones(samples["time"], samples, self.layout.zones, area)
         found |= {f"boptest_{key}": value for key, value in ours.items()}
         try:
             found |= {f"server_{key}": v for key, v in self.running.server_kpis().items()}
@@ -131,13 +164,13 @@ class BoptestPlant:
 
     def facts(self) -> dict[str, Any]:
         return {
-            "test_case": self.test_case,
+            "test_case": self.place.name,
             "boptest_version": self.survey.version,
-            "zone": self.survey.zone,
+            "zone": ", ".join(self.survey.zones),
             **self.site.steps(),
             "warmup_days": (self.site.clock.start - self.site.clock.begin) / DAY,
             "baseline_days": self.baseline / DAY,
-            "command_range": list(self.command_range),
+            "command_range": list(self.wiring.command_range),
         }
 
     def emulator(self) -> Boptest:
@@ -147,16 +180,37 @@ class BoptestPlant:
                 asked[f"{key}_uncertainty"] = self.level if name in self.actual else None
             # The server takes 0 for no seed, and adds the time to it before it seeds with 32 bits.
             asked["seed"] = self.site.experiment.seed % 2**30 + 1
+        wiring, (fed, read) = self.wiring, self.wiring.ports(self.actual)
+        writes = {name: link(wiring, name, ports, inward=True) for name, ports in fed.items()}
+        reads = {name: link(wiring, name, ports, inward=False) for name, ports in read.items()}
+        CasePoints(self.survey).check_fixed(self.table.fixed, writes)
+        watched = self._watched()
         self.running = Boptest(
-            self.client(),
-            self.test_case,
-            *wiring.links(self.site.experiment.emulator, self.survey),
+            self.place.connect(self.site),
+            self.place.name,
+            writes,
+            reads,
             fixed=self.table.fixed,
             scenario=asked,
             warmup=self.baseline,
             scored_from=self.site.clock.start,
+            watched=watched,
+            rounding={name: drive.acting for name, drive in wiring.drives.items()},
+            fingerprints=self.place.fingerprints,
         )
         return self.running
+
+    def _watched(self) -> list[str]:
+        """The points of a local test case's KPIs. What they lack shows now, not after the run."""
+        if not (data := self.place.data):
+            return []
+        names = list(dict.fromkeys(name for names in data.sources.values() for name in names))
+        for name in names:
+            CasePoints(self.survey).point("emulator.boptest: kpis.json", name)
+        with under("emulator.boptest"):
+            time = np.arange(2.0)
+            kpis.of_case(time, dict.fromkeys(names, time), data, self.table.electricity_price, 1)
+        return names
 
 
 class _LiveForecaster(Forecaster):

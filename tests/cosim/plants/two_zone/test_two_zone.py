@@ -223,7 +223,10 @@ def test_smpc_ap_keeps_both_zones_warmer_than_dmpc(emulator):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"controller.kind": "thermostat"}, "'thermostat' cannot control.*a house of one zone"),
+        (
+            {"controller.kind": "heating-curve"},
+            "'heating-curve' cannot control.*a house of one zone",
+        ),
         ({"controller.self_consumption.replan_hours": 49}, "at most controller.horizon_hours"),
         ({"controller.self_consumption.replan_hours": 1.5}, "whole number"),
         ({"two_zone.comfort_min_night": {"00:00": 16, "03:00": 27}}, "around 01-01 03:00"),

@@ -6,6 +6,11 @@ import numpy as np
 
 from controllers.base import Command
 
+SETPOINT_NOTE = (
+    "a setpoint does not tell how much energy it takes, so the plans keep it as modest as comfort "
+    "allows and heed neither prices nor the COP. To shift load, command heat or a modulation"
+)
+
 
 class Efforts:
     """commands = rest + directions·efforts. A command of heat that can also cool has two.
