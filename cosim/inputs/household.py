@@ -59,8 +59,8 @@ def _activity(seed: int, occupants: int) -> tuple[np.ndarray, np.ndarray, np.nda
     choice = rng.random(shape) < chance
     last_change = np.maximum.accumulate(np.where(rng.random(shape) < _CHANGE, slot, 0), axis=1)
     awake = np.take_along_axis(choice, last_change, axis=1).sum(axis=0)
-    asleep = (occupants - awake) * ((hour >= 23) | (hour < 7))
+    asleep = np.where((hour >= 23) | (hour < 7), occupants - awake, 0)
 
     starts = (awake > 0) & (rng.random(len(slot)) < _APPLIANCE_STARTS_PER_HOUR / SLOTS_PER_HOUR)
-    power = starts * rng.gamma(4, _APPLIANCE_KW / 4, len(slot))
+    power = np.where(starts, rng.gamma(4, _APPLIANCE_KW / 4, len(slot)), 0.0)
     return awake, asleep, np.sum([np.roll(power, k) for k in range(_APPLIANCE_SLOTS)], axis=0)

@@ -17,7 +17,7 @@ from cosim.digests import remembered
 from cosim.errors import InputError
 from cosim.inputs.forecast_errors import REFERENCE_IRRADIANCE, IssuedErrors
 from cosim.inputs.series import DAY, HOUR, Origin, Series
-from cosim.inputs.tables import InputFile, Request, TimeAxis, open_table, read_columns
+from cosim.inputs.tables import ColumnRequest, InputFile, TimeAxis, open_table, read_columns
 from cosim.inputs.years import year_shift
 from cosim.schema.inputs import RecordedKeys
 from cosim.schema.series import Reading
@@ -89,7 +89,7 @@ def _read(given: RecordedKeys, utc_offset: float | None) -> ForecastRecord:
             )
         channels.append(
             [
-                Request(
+                ColumnRequest(
                     table.names[i] or i + 1,
                     unit,
                     instants=True,

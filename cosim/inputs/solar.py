@@ -71,5 +71,5 @@ def sun_path(site: Location, start: float, step: float, count: int) -> SunPath:
     day = day_of_year(site, time.mean(axis=1))
     samples = direction(site, time, day[:, None])
     up = samples[2] > 0
-    samples *= up
+    samples[:, ~up] = 0
     return SunPath(samples, up.mean(axis=1), day)

@@ -175,7 +175,11 @@ def _pvgis(text: str, source: InputFile) -> WeatherColumns:
     start = text.lower().index("time(utc)")
     start = text.rfind("\n", 0, start) + 1
     site: dict[str, float] = {}
-    for name, word in (("latitude",) * 2, ("longitude",) * 2, ("altitude", "elevation")):
+    for name, word in {
+        "latitude": "latitude",
+        "longitude": "longitude",
+        "altitude": "elevation",
+    }.items():
         if match := re.search(rf"{word}[^:\n]*:[\s,;\"]*(-?\d+(?:[.,]\d+)?)", text[:start], re.I):
             site |= _site([match[1]], (name,), source)
     # pvlib's reader takes exactly 8760 rows under a fixed heading and cannot name a bad row.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from cosim.inputs.tables import (
     ColumnChoice,
+    ColumnRequest,
     FileTable,
     ReadColumn,
-    Request,
     TimeAxis,
     on_one_axis,
     quoted,
@@ -87,11 +87,11 @@ def read_table(table: FileTable, given: ColumnsGiven, utc_offset: float | None) 
     )
 
 
-def _request(name: str, column: ColumnChoice, given: ColumnsGiven) -> Request:
+def _request(name: str, column: ColumnChoice, given: ColumnsGiven) -> ColumnRequest:
     unit, option = given.units.get(name), f"units.{name}"
     if _UNITS[name] == "degC" and unit is None:
         unit, option = given.temp_unit, "temp_unit"
-    return Request(
+    return ColumnRequest(
         column,
         _UNITS[name],
         unit,

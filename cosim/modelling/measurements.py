@@ -7,9 +7,9 @@ import numpy as np
 from controllers.identification.record import Record
 from cosim.inputs.tables import (
     ColumnChoice,
+    ColumnRequest,
     FileTable,
     InputFile,
-    Request,
     TimeAxis,
     on_one_axis,
     open_table,
@@ -60,7 +60,9 @@ def read_measurements(path: Path, table: IdentifyKeys) -> tuple[Record, list[str
     return record, [*source.notes, *notes]
 
 
-def _request(name: str, column: ColumnChoice, file: FileTable, table: IdentifyKeys) -> Request:
+def _request(
+    name: str, column: ColumnChoice, file: FileTable, table: IdentifyKeys
+) -> ColumnRequest:
     unit, kind = table.units.get(name), name.partition("_")[0]
     to_unit: str | None
     if kind in _KINDS and kind != "command":
@@ -68,7 +70,7 @@ def _request(name: str, column: ColumnChoice, file: FileTable, table: IdentifyKe
     else:
         index = selection.terms(file, column, f"columns.{name}")[0].index
         to_unit = _target(name, unit, unit or file.bracketed(index) or "1")
-    return Request(
+    return ColumnRequest(
         column,
         to_unit,
         unit,

@@ -22,14 +22,14 @@ from cosim.inputs.tables.reading import ReadColumn, load_series, on_one_axis, re
 from cosim.inputs.tables.source import ColumnChoice, InputFile, duration, quoted
 from cosim.inputs.tables.table import FileTable
 from cosim.inputs.tables.times import TimeAxis
-from cosim.inputs.tables.values import Request
+from cosim.inputs.tables.values import ColumnRequest
 
 __all__ = [
     "ColumnChoice",
+    "ColumnRequest",
     "FileTable",
     "InputFile",
     "ReadColumn",
-    "Request",
     "TimeAxis",
     "duration",
     "load_series",

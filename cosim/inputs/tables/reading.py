@@ -23,7 +23,7 @@ from cosim.inputs.tables.source import ColumnChoice, InputFile, duration, quoted
 from cosim.inputs.tables.table import FileTable
 from cosim.inputs.tables.time_columns import WrittenTimes
 from cosim.inputs.tables.times import TimeAxis, Times
-from cosim.inputs.tables.values import RawColumn, Request
+from cosim.inputs.tables.values import ColumnRequest, RawColumn
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class ReadColumn:
     utc_offset: float | None = None
     """Of the standard time that the series is in, if that is known."""
     dated: bool = True
+    adds_up: bool = False
 
 
 def load_series(
@@ -51,10 +52,10 @@ def load_series(
 ) -> tuple[Series, tuple[str, ...]]:
     """One quantity without gaps on the simulation's axis, and notes on all that was assumed.
 
-    `utc_offset` is the site's. `options` are keys of `InputFile`, and the rest those of `Request`.
+    `utc_offset` is the site's. `options` are keys of `InputFile`, and the rest those of `ColumnRequest`.
     """
     source = InputFile(str(path), key, **options)
-    request = Request(column, to_unit, unit, scale=scale)
+    request = ColumnRequest(column, to_unit, unit, scale=scale)
     (read,) = read_columns(open_table(path, source), [request], TimeAxis(utc_offset))
     series = close_year(fill_gaps(_trim(read.series, source), read.label, read.grid, source))
     if series.start == 0 and not read.dated:
@@ -64,7 +65,9 @@ def load_series(
     return series, tuple(source.notes)
 
 
-def read_columns(table: FileTable, requests: Sequence[Request], axis: TimeAxis) -> list[ReadColumn]:
+def read_columns(
+    table: FileTable, requests: Sequence[ColumnRequest], axis: TimeAxis
+) -> list[ReadColumn]:
     """A series for each request. Instants stay at their stamps, and means start their steps."""
     table = selection.filtered(selection.unfolded(table, [request.column for request in requests]))
     clock = time_columns.find(table)
@@ -72,7 +75,7 @@ def read_columns(table: FileTable, requests: Sequence[Request], axis: TimeAxis) 
         (request, selection.picks(table, clock, request.column, request.column_option))
         for request in requests
     ]
-    by_rows: dict[tuple, list[tuple[Request, Pick]]] = {}
+    by_rows: dict[tuple, list[tuple[ColumnRequest, Pick]]] = {}
     for request, picks in wanted:
         for pick in picks:
             by_rows.setdefault((pick.label_column, pick.labels), []).append((request, pick))
@@ -82,9 +85,11 @@ def read_columns(table: FileTable, requests: Sequence[Request], axis: TimeAxis) 
         read |= {(id(r), pick): c for (r, pick), c in zip(terms, columns, strict=True)}
         if origin := columns[0].series.origin:
             axis = replace(axis, year=origin.year)
+    source = table.source
+    if source.cumulative and not any(column.adds_up for column in read.values()):
+        source.note(f"{source.key}.cumulative has no effect: no column is in a unit such as kWh")
     return [
-        _added([read[id(request), pick] for pick in picks], table.source)
-        for request, picks in wanted
+        _added([read[id(request), pick] for pick in picks], source) for request, picks in wanted
     ]
 
 
@@ -112,7 +117,7 @@ def is_half_past(series: Series) -> bool:
 
 
 def _read_rows(
-    table: FileTable, clock: list[int], terms: list[tuple[Request, Pick]], axis: TimeAxis
+    table: FileTable, clock: list[int], terms: list[tuple[ColumnRequest, Pick]], axis: TimeAxis
 ) -> list[ReadColumn]:
     """Columns that share their rows."""
     source, indices = table.source, [pick.index for _, pick in terms]
@@ -149,7 +154,10 @@ def _read_rows(
             year_is_chosen=source.year is not None and placed.year is not None,
         )
         series = replace(intervals.series(converted, request.instants), origin=origin)
-        columns.append(ReadColumn(series, label, intervals, placed.utc_offset, written.dated))
+        adds_up = intervals is not grid
+        columns.append(
+            ReadColumn(series, label, intervals, placed.utc_offset, written.dated, adds_up)
+        )
     return columns
 
 

@@ -35,12 +35,11 @@ class Pick:
     def rows_of(self, table: FileTable) -> FileTable:
         if self.label_column is None:
             return table
-        return table.only(
-            np.array([cell in self.labels for cell in table.column(self.label_column)])
-        )
+        labels = set(self.labels)
+        return table.only(np.array([cell in labels for cell in table.column(self.label_column)]))
 
     def name(self, table: FileTable) -> str:
-        return " + ".join(self.labels) or table.names[self.index] or f"column {self.index + 1}"
+        return " + ".join(self.labels[:20]) or table.names[self.index] or f"column {self.index + 1}"
 
 
 def unfolded(table: FileTable, choices: Sequence[ColumnChoice | None]) -> FileTable:

@@ -116,7 +116,8 @@ def fixed_offset(text: str) -> float | None:
     match = _OFFSET.fullmatch(text)
     if not match or int(match[2]) > 14:
         return None
-    return int(match[1] + "1") * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
+    seconds = int(match[2]) * HOUR + int(match[3] or 0) * 60
+    return -seconds if match[1] == "-" else seconds
 
 
 def parse(cells: Sequence[str], rows: np.ndarray, source: InputFile) -> Stamps:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 from zoneinfo import available_timezones
 
@@ -83,8 +83,16 @@ def _unit_statements(
     yield "hint", re.findall(r"(?i)temp(?:erature)?(?:_(?:air|in|out))?[ _]([cfk])$", name)
     for clause in _said_of(table, index):
         yield "hint", [clause.strip(" ,."), *_units_in(clause)][:2]
-    general = [remark for remark in table.remarks if not _names_a_column(table, remark, index)]
-    yield "hint", [text for remark in general for text in _general_units(remark)]
+    general = {remark: found for remark in table.remarks if (found := _general_units(remark))}
+    yield (
+        "hint",
+        [
+            text
+            for remark, found in general.items()
+            if not _names_a_column(table, remark, index)
+            for text in found
+        ],
+    )
 
 
 def _unit_column(table: FileTable, column: int) -> list[str]:
@@ -97,7 +105,7 @@ def _unit_column(table: FileTable, column: int) -> list[str]:
 
 def _units_in(text: str) -> list[str]:
     """Those that follow no number: "5 kW" is a size, and "J" or "m3" alone part of a name."""
-    text = re.sub(r"(?<=[a-z][a-jl-z])(?=[A-Z])", " ", text)
+    text = re.sub(r"(?<=[a-z][a-jl-z])(?=[A-Z])", " ", text[:1000])
     return [
         match[0]
         for match in units.within(text)
@@ -118,6 +126,7 @@ def _general_units(remark: str) -> list[str]:
     return found + re.findall(r"(?i)^units?\W+(\S+)$", remark)
 
 
+@lru_cache(maxsize=4096)
 def _mention(name: str) -> re.Pattern[str]:
     """A name where a remark explains it: "T : ...", "time in ...", or first in a legend's line."""
     word = re.escape(name) if len(name) < 3 else f"(?i:{re.escape(name)})"
@@ -159,8 +168,8 @@ def zones(table: FileTable, clock: list[int]) -> tuple[list[str], str]:
     found = [
         zone
         for remark in table.remarks
-        if not _names_a_column(table, remark, clock[0])
         for zone in _offset_in(remark) or _zones_in(_without_moments(remark))
+        if not _names_a_column(table, remark, clock[0])
     ]
     if "local" in table.names[clock[0]].lower():
         found = [zone for zone in found if zone[0] != ["UTC"]]

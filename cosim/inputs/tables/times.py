@@ -164,6 +164,10 @@ def _on_axis(
     joined = seam & (np.abs(np.diff(within)) <= 2 * DAY)
     if jumps.any() and distinct and joined[jumps].all():
         source.note("its months come from different years and were read as one typical year")
+        if source.year is not None:
+            raise source.error(
+                f"a typical year has no year to choose. Leave {source.key}.year out."
+            )
         seconds, year = within, None
     elif axis.unbroken:
         seconds = local - np.datetime64(str(year), "s").astype(float)

@@ -19,7 +19,7 @@ _DEAREST = 5.0
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """A quantity to read. The options are the keys by which a user gives its column and unit."""
 
     column: ColumnChoice | None = None
@@ -97,7 +97,7 @@ class RawColumn:
     left_out: np.ndarray
 
 
-def convert(raw: RawColumn, request: Request) -> tuple[np.ndarray, RowIntervals, str]:
+def convert(raw: RawColumn, request: ColumnRequest) -> tuple[np.ndarray, RowIntervals, str]:
     """The values in the unit wanted, the intervals that they stand for, and the file's unit."""
     source, values, grid = raw.table.source, raw.values, raw.grid
     if request.to_unit is None:
@@ -134,7 +134,7 @@ def _conversion(unit: str, to_unit: str, key: str) -> Conversion:
     raise InputError(f"{key}: {unit} cannot be converted to {to_unit}")
 
 
-def _unit(raw: RawColumn, request: Request, key: str) -> tuple[str, bool]:
+def _unit(raw: RawColumn, request: ColumnRequest, key: str) -> tuple[str, bool]:
     """The unit of the file, and whether it is only assumed."""
     table, source, wanted = raw.table, raw.table.source, request.to_unit or ""
     try:
@@ -173,7 +173,7 @@ def _same(stated: str, given: str, wanted: str, key: str) -> bool:
     return a.amount == b.amount and np.allclose((a.factor / b.factor, a.offset), (1, b.offset))
 
 
-def _scale_converts(unit: str, request: Request, grid: RowIntervals) -> bool:
+def _scale_converts(unit: str, request: ColumnRequest, grid: RowIntervals) -> bool:
     """Whether the user's `scale` is nearer to the conversion of a unit than to 1."""
     conversion = units.conversion(unit, request.to_unit or "")
     if conversion is None or request.scale in (0, 1) or request.unit not in (None, request.to_unit):
@@ -183,7 +183,7 @@ def _scale_converts(unit: str, request: Request, grid: RowIntervals) -> bool:
 
 
 def _is_meter(
-    raw: RawColumn, request: Request, conversion: Conversion, is_assumed: bool, key: str
+    raw: RawColumn, request: ColumnRequest, conversion: Conversion, is_assumed: bool, key: str
 ) -> bool:
     """Whether a column is a meter's total. One that is, but has the unit of a rate, is refused."""
     source, wanted = raw.table.source, request.to_unit or ""

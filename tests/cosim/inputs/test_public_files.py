@@ -6,7 +6,14 @@ import pvlib
 import pytest
 
 from cosim.inputs.series import DAY, HOUR
-from cosim.inputs.tables import InputFile, Request, TimeAxis, load_series, open_table, read_columns
+from cosim.inputs.tables import (
+    ColumnRequest,
+    InputFile,
+    TimeAxis,
+    load_series,
+    open_table,
+    read_columns,
+)
 from cosim.inputs.weather import load_weather
 
 MODELICA = {"sep": r"\s+", "skiprows": 2, "header": None}
@@ -90,7 +97,7 @@ def test_ausgrids_year_from_july(real_data):
 def test_danish_forecasts_keep_their_gaps(real_data):
     path = real_data / "forecast/dmi_forecasts_observations.csv"
     table = open_table(path, InputFile(path.name, "forecast"))
-    read = read_columns(table, [Request(name) for name in table.names[1:]], TimeAxis(1))
+    read = read_columns(table, [ColumnRequest(name) for name in table.names[1:]], TimeAxis(1))
     first = read[0].series
     assert (first.origin.year, first.start, first.step) == (2010, 348 * DAY + 2 * HOUR, HOUR)
     values = np.column_stack([column.series.values for column in read])

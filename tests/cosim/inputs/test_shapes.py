@@ -7,7 +7,14 @@ import scipy.io
 
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
-from cosim.inputs.tables import InputFile, Request, TimeAxis, load_series, open_table, read_columns
+from cosim.inputs.tables import (
+    ColumnRequest,
+    InputFile,
+    TimeAxis,
+    load_series,
+    open_table,
+    read_columns,
+)
 from cosim.inputs.weather import load_weather
 
 TIMES = pd.date_range("2025-01-13", periods=48, freq="h", tz="Europe/Brussels")
@@ -167,8 +174,8 @@ def write_result(path, transposed):
 @pytest.mark.parametrize("transposed", [False, True])
 def test_a_modelica_result(tmp_path, transposed):
     write_result(path := tmp_path / "result.mat", transposed)
-    requests = [Request(name, "kW") for name in ("Q", "loss")]
-    requests += [Request(name, "degC", instants=True) for name in ("room.T", "TOut")]
+    requests = [ColumnRequest(name, "kW") for name in ("Q", "loss")]
+    requests += [ColumnRequest(name, "degC", instants=True) for name in ("room.T", "TOut")]
     table = open_table(path, InputFile(path.name, "identify"))
     heat, loss, room, outside = (c.series for c in read_columns(table, requests, TimeAxis()))
     assert heat.means(0, HOUR, 4) == pytest.approx([0, 3, 3, 0])

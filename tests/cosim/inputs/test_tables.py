@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from cosim.errors import InputError
 from cosim.inputs.series import DAY, HOUR
 from cosim.inputs.tables import (
+    ColumnRequest,
     InputFile,
-    Request,
     TimeAxis,
     layout,
     load_series,
@@ -315,7 +315,7 @@ def test_columns_share_an_axis_and_keep_their_gaps(tmp_path):
         "2020-02-29 12:00,a,294.15,600\n2020-03-01 12:00,a,295.15,700"
     )
     table = open_table(path, InputFile("house.csv", "data"))
-    requests = [Request("T", "degC", "K"), Request("heat")]
+    requests = [ColumnRequest("T", "degC", "K"), ColumnRequest("heat")]
     temp, heat = (read.series for read in read_columns(table, requests, TimeAxis(unbroken=True)))
     assert (temp.origin.year, temp.start, temp.step) == (2020, 58.5 * DAY, DAY / 2)
     np.testing.assert_allclose(temp.values, [20, np.nan, 21, np.nan, 22])
