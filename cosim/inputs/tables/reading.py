@@ -52,7 +52,8 @@ def load_series(
 ) -> tuple[Series, tuple[str, ...]]:
     """One quantity without gaps on the simulation's axis, and notes on all that was assumed.
 
-    `utc_offset` is the site's. `options` are keys of `InputFile`, and the rest those of `ColumnRequest`.
+    `utc_offset` is the site's. `options` are keys of `InputFile`, and the other
+    arguments those of `ColumnRequest`.
     """
     source = InputFile(str(path), key, **options)
     request = ColumnRequest(column, to_unit, unit, scale=scale)

@@ -223,4 +223,5 @@ def test_check_shows_and_draws_what_was_read(cli):
     assert shown == ["2023-07-01 00:00", "2025-06-30 00:00", 2024]
     assert any("2024 is used" in note for note in answer["notes"])
     assert Path(answer["figure"]).read_bytes().startswith(b"\x89PNG")
-    assert "exists already" in cli("check", "winter-week", *words, "--out", "read.png").stderr
+    Path("mine.png").write_text("a photograph")
+    assert cli("check", "winter-week", *words, "--out", "mine.png").exit_code == 2
