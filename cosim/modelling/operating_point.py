@@ -13,7 +13,7 @@ from cosim import plants
 from cosim.errors import InputError, RunError
 from cosim.inputs.series import DAY, HOUR
 from cosim.loop.plant import Plant, Sampled
-from cosim.modelling import binding, excite
+from cosim.modelling import binding, conditions, excite
 from cosim.modelling.linearise import Linearisation, acting, linear_of, mean_inputs, settle
 from cosim.schema import Experiment
 from emulators.base import Emulator, EmulatorError, WiringError
@@ -97,7 +97,7 @@ def _linear(emulator: Emulator, plant: Plant, choice: str, limits: Limits) -> Li
         return plant.actual[name].series.means(clock.begin, HOUR, hours)
 
     held = mean_inputs((name for name in emulator.inputs if name not in commands), hourly)
-    usable = excite.drivers_of(plant)
+    usable = conditions.drivers_of(plant)
     follows = {name: driver for name in held if (driver := _driver_of(name, usable))}
     # A constant driver would only be part of the offset.
     drivers = {d: hourly(d) for d in dict.fromkeys(follows.values()) if np.ptp(hourly(d)) > 1e-9}

@@ -91,7 +91,7 @@ def _identified(plant: Plant) -> ContinuousModel:
 
 
 def _linearised(plant: Plant) -> ContinuousModel:
-    from cosim.modelling import excite, reduced
+    from cosim.modelling import conditions, excite, reduced
 
     probe, notes = excite.excitation(plant)
     table = plant.site.experiment.model.model_copy(update={"learn": False})
@@ -99,7 +99,7 @@ def _linearised(plant: Plant) -> ContinuousModel:
     model, about = _cached(probe, lambda: reduced.reduced_model(probe), notes)
     plant.site.notes += [*notes, *(f"model: {note}" for note in about["notes"])]
     if left := [
-        d for d in excite.drivers_of(plant) if d not in (*model.disturbances, "temp_ground")
+        d for d in conditions.drivers_of(plant) if d not in (*model.disturbances, "temp_ground")
     ]:
         plant.site.notes.append(
             f"model: it leaves out what is constant or unfed: {', '.join(left)}"

@@ -170,7 +170,7 @@ class ModelReplay:
         commands = self.plant.layout.room_commands
         if all(command.high <= command.low for command in commands):
             return {}
-        means = records.whole_run(self.result).loc[self.plant.site.clock.start :].mean()
+        means = self.result.signals.mean()
         steps = {c.name: _base_and_step(c, means.get(c.name, np.nan)) for c in commands}
         bases = {name: base for name, (base, _) in steps.items()}
         model, level = self.beliefs.models[-1], self._record(excite.held(plant, bases))
