@@ -202,6 +202,10 @@ def _has_times(record: dict[str, Any]) -> bool:
     return timed and len(record) > 1
 
 
+def _has_date(record: dict[str, Any]) -> bool:
+    return any(cell_kind(str(value)) != "clock" for value in record.values() if _is_time(value))
+
+
 def _choose(parts: list[_Part], source: InputFile) -> list[dict[str, Any]]:
     """The records that `sheet` names. Parts with the same fields, such as two days, are joined."""
     paths = listed(map(quoted, dict.fromkeys(part.path for part in parts)))
@@ -224,10 +228,12 @@ def _choose(parts: list[_Part], source: InputFile) -> list[dict[str, Any]]:
     # What sets the parts apart becomes a column, as in a long table.
     records = []
     for part in parts:
-        labels = {name: value for name, value in part.labels.items() if not _is_time(value)}
+        # The day that holds a list of hours is part of their time; any other is beside the point.
+        has_date = _has_date(part.records[0])
+        labels = {name: v for name, v in part.labels.items() if not (has_date and _is_time(v))}
         labels |= {"sheet": part.path} if several else {}
         labels = {name: value for name, value in labels.items() if isinstance(value, str)}
-        records += [record | labels | record for record in part.records]
+        records += [labels | record for record in part.records]
     return records
 
 

@@ -12,13 +12,13 @@ from cosim.inputs.tables.source import InputFile
 _FEWEST_RISES = 12
 
 
-def adds_up(times: np.ndarray, readings: np.ndarray) -> bool:
+def adds_up(times: np.ndarray, readings: np.ndarray, rises_per_reset: float = 4) -> bool:
     """Whether values in order of time only rise, but for resets and dropouts."""
     known = ~np.isnan(readings) & ~_dropouts(readings)
     times, readings = times[known], readings[known]
     changes = np.diff(readings)
     rises, resets = changes[changes > 0], _resets(readings)
-    if len(rises) < max(_FEWEST_RISES, 4 * resets.sum()) or readings.min() < 0:
+    if len(rises) < max(_FEWEST_RISES, rises_per_reset * resets.sum()) or readings.min() < 0:
         return False
     # A meter's last digit may flicker.
     if changes[(changes < 0) & ~resets].sum() < -0.001 * rises.sum():
@@ -75,7 +75,10 @@ def amounts(
         raise source.error(f"{label} needs two or more readings.")
     added, spans, resets = np.diff(ordered), np.diff(times), _resets(ordered)
     # A reading of zero hides what was added between the one before it and the reset.
-    added[resets] = np.where(ordered[1:][resets] > 0, ordered[1:][resets], np.nan)
+    # So does a new meter that does not start from zero.
+    anew = ordered[1:][resets]
+    is_amount = (anew > 0) & (anew / spans[resets] <= 10 * (added / spans).max())
+    added[resets] = np.where(is_amount, anew, np.nan)
     added[np.diff(np.cumsum(left_out)[order]) != 0] = np.nan
     if not source.on_change:
         # A long gap does not say when its amount was used, unless that is next to nothing.

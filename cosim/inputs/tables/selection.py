@@ -229,8 +229,9 @@ def refuse_mixture(written: WrittenTimes, values: list[int], option: str) -> Non
     identifiers = table.named(_IDENTIFIER)
     shared = len(np.unique(wall)) < 0.8 * len(wall)
     candidates = _text_columns(table)
+    numeric = [i for i in value_columns(table, written.columns) if i not in values]
+    candidates += [i for i in numeric if i in identifiers]
     if shared:
-        numeric = [i for i in value_columns(table, written.columns) if i not in values]
         numeric = [i for i in numeric if all(cell.isdecimal() for cell in table.head(i))]
         candidates += [i for i in numeric if len(set(table.head(i))) <= len(table.sample) / 10][:5]
     for index in sorted(candidates, key=lambda index: index not in identifiers):

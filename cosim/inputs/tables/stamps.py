@@ -33,9 +33,15 @@ ABBREVIATIONS = (
     | {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "AEST": 10, "AEDT": 11, "JST": 9}
     | {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 )
+_STATED_ORDERS = {
+    "ymd": r"\b(yy|jj|aa)+\Wmm\W(dd|tt|jj)",
+    "dmy": r"\b(dd|tt|jj)\Wmm",
+    "mdy": r"\bmm\Wdd",
+}
 # Dates without a year are first put in a leap year, which has them all.
 _ANY_YEAR = 2000
 _CLOCK_START = re.compile(r"(?<![\d:])\d\d?[:h]\d\d|(?<= )\d\d?(?=\.\d\d(\.\d\d)?$| ?[AaPp][Mm]$)")
+_WITH_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})[T ](\d\d?)(Z|[+-]\d\d)?")
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*(.*)", re.I
 )
@@ -120,8 +126,8 @@ def fixed_offset(text: str) -> float | None:
     return -seconds if match[1] == "-" else seconds
 
 
-def parse(cells: Sequence[str], rows: np.ndarray, source: InputFile) -> Stamps:
-    """A column of dates, of times of day, or of both."""
+def parse(cells: Sequence[str], rows: np.ndarray, source: InputFile, heading: str = "") -> Stamps:
+    """A column of dates, of times of day, or of both. Its `heading` may say "DD/MM/YYYY"."""
     if source.date_format and re.search("%[HIcX]", source.date_format):
         return _by_format(cells, rows, source)
     # Each distinct date and clock time is parsed once.
@@ -142,7 +148,7 @@ def parse(cells: Sequence[str], rows: np.ndarray, source: InputFile) -> Stamps:
     if "" in days:
         return Stamps(np.zeros(len(cells)), seconds, offsets, has_year=False)
     firsts = np.unique(codes[0], return_index=True)[1]
-    dates = _dates(list(days), [cells[i] for i in firsts], rows[firsts], source)
+    dates = _dates(list(days), [cells[i] for i in firsts], rows[firsts], source, heading)
     if source.date_format:
         has_year = _has_year(source.date_format)
     else:
@@ -162,6 +168,8 @@ def _halves(cell: str) -> tuple[str, str]:
     if match := _CLOCK_START.search(cell):
         clock = cell[match.start() :]
         return cell[: match.start()], _RANGE_END.sub("", clock) if len(clock) > 10 else clock
+    if match := _WITH_HOUR.fullmatch(cell):
+        return match[1], f"{match[2]}:00{match[3] or ''}"
     return cell, ""
 
 
@@ -178,7 +186,8 @@ def _clock(text: str) -> tuple[float, float] | None:
             return None
         hour = hour % 12 + 12 * (match[4].lower() == "p")
     seconds = hour * HOUR + minute * 60 + second
-    zone = match[5].strip("() ").upper()
+    # An offset may be followed by its zone's name, as Java and JavaScript write.
+    zone = re.sub(r"(?<=[\dZ]) ?[\[(][A-Za-z/_ ]+[\])]$", "", match[5]).strip("() ").upper()
     offset = (
         ABBREVIATIONS[zone] * HOUR
         if zone in ABBREVIATIONS
@@ -240,7 +249,9 @@ def _ordinal(fields: tuple[int | None, int, int] | None) -> float:
         return np.nan
 
 
-def _dates(days: list[str], cells: list[str], rows: np.ndarray, source: InputFile) -> np.ndarray:
+def _dates(
+    days: list[str], cells: list[str], rows: np.ndarray, source: InputFile, heading: str
+) -> np.ndarray:
     """Days since 1970. Day and month are told apart by the whole column, never row by row."""
     if source.date_format:
         return _by_format([day.strip(" T,") for day in days], rows, source).days
@@ -272,6 +283,9 @@ def _dates(days: list[str], cells: list[str], rows: np.ndarray, source: InputFil
         words = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
         source.note(f"dates read as {words[unbroken[0]]}, the only order with consecutive days")
         return valid[unbroken[0]]
+    for order, pattern in _STATED_ORDERS.items():
+        if order in valid and re.search(pattern, heading, re.I):
+            return valid[order]
     mark = next((mark for mark in "/.-" if mark in days[at]), " ")
     year = "%Y" if re.search(r"\d{4}", days[at]) else "%y"
     orders = [order.replace("y", "") if len(_parts(days[at])) == 2 else order for order in valid]

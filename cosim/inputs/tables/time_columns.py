@@ -13,7 +13,9 @@ from cosim.inputs.tables.stamps import Stamps
 from cosim.inputs.tables.table import FileTable
 
 _EXCEL_1970 = 25569
+_SECONDS = SECONDS | {"ms": 1e-3}
 _UNIT_WORDS = {
+    "ms": "ms|millis(econds?)?",
     "s": "s|secs?|seconds?",
     "min": "mins?|minutes?",
     "h": "h|hrs?|hours?",
@@ -140,14 +142,14 @@ def _is_hhmm(cells: list[str]) -> bool:
 
 def read(table: FileTable, columns: list[int]) -> WrittenTimes:
     source, first = table.source, columns[0]
-    cells = table.cells(columns)
+    cells, heading = table.cells(columns), " ".join(table.heading(first))
     is_date = table.kinds[first] in ("date", "clock") or (
         table.form == "plain" and not source.time_unit and stamps.all_compact(cells[0])
     )
     if len(columns) == 1:
         if table.kinds[first] == "number" and not (is_date or source.date_format):
             return _numeric(table, first)
-        read = stamps.parse(cells[0], table.rows, source)
+        read = stamps.parse(cells[0], table.rows, source, heading)
         return WrittenTimes(table, columns, read, dated=table.kinds[first] != "clock")
     if not (is_date or source.date_format):
         dates, count = _from_parts(table, columns)
@@ -158,8 +160,8 @@ def read(table: FileTable, columns: list[int]) -> WrittenTimes:
         cells[0] = [bare[cell] for cell in cells[0]]
     if table.kinds[columns[1]] == "clock":
         text = [" ".join(parts) for parts in zip(*cells, strict=True)]
-        return WrittenTimes(table, columns, stamps.parse(text, table.rows, source))
-    dates = stamps.parse(cells[0], table.rows, source)
+        return WrittenTimes(table, columns, stamps.parse(text, table.rows, source, heading))
+    dates = stamps.parse(cells[0], table.rows, source, heading)
     return _with_clock(WrittenTimes(table, columns, dates), columns[1:])
 
 
@@ -253,8 +255,8 @@ def _numeric(table: FileTable, index: int) -> WrittenTimes:
         raise source.error("its time is missing.", table.rows[np.isnan(values).argmax()])
     unit = source.time_unit or _time_unit(table, index, values)
     unstated = np.full(len(values), np.nan)
-    if unit in SECONDS:
-        elapsed = Stamps(np.zeros(len(values)), values * SECONDS[unit], unstated, has_year=False)
+    if unit in _SECONDS:
+        elapsed = Stamps(np.zeros(len(values)), values * _SECONDS[unit], unstated, has_year=False)
         return WrittenTimes(table, [index], elapsed, dated=False)
     if unit == "excel":
         # Five decimals of a day, as spreadsheets often show, are almost a second.
@@ -275,7 +277,7 @@ def _time_unit(table: FileTable, index: int, values: np.ndarray) -> str:
     written = table.bracketed(index) or re.split(r"[\s_/]", table.names[index])[-1]
     named = [unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, written, re.I)]
     unit = named[0] if named else None if table.form == "plain" else "s"
-    if unit in ("s", None) and values.min() > 6e8:
+    if unit in ("s", "ms", None) and values.min() > (6e11 if unit == "ms" else 6e8):
         source.note("times read as Unix time")
         return "unix"
     if unit is not None:

@@ -10,14 +10,16 @@ from fmus.units import Unit
 # Inside a name, where any three letters could be a word. Before "/kWh", any three are a currency.
 _CURRENCIES = (
     "eur|euros?|usd|dollars?|gbp|pounds?|chf|dkk|nok|sek|isk|pln|czk|huf|ron|bgn|rsd|uah|aud|nzd|"
-    r"cad|jpy|cny|krw|inr|brl|zar|kr\.?|kroner|kronor|zł|kč|[a-z]{0,2}\$|[€£¥₹₩₺₽]"
+    r"cad|jpy|cny|krw|inr|brl|zar|kr\.?|kroner|kronor|fr\.?|ft|tl|"
+    r"zł|kč|[a-z]{0,2}\$|[€£¥₹₩₺₽]"
 )
 _HUNDREDTHS = (
     r"(?:€|eur|euro|usd?|\$)[ -]?(?:cents?|cts?|c)|(?:cents?|cts?|c)\.?(?: ?(?:€|eur|\$))?|"
-    r"centimes?|¢|p|pence|penny|(?-i:GBp|ZAc)|gbx|[øöo]re|rp\.?|rappen|gr|grosz|snt|sentti"
+    r"centimes?|¢|p|pence|penny|(?-i:GBp|ZAc)|gbx|[øöo]re|rp\.?|rappen|gr|grosz|snt|sentti|"
+    r"paise|bani|fill[ée]r|hal[ée][řr]"
 )
 _ENERGY = r"[kmg]?(?:w[ .·-]?hr?|j)"
-_PER = r"(?: ?/ ?|[ _]per[ _])"
+_PER = r"(?: ?/ ?|[ _](?:per|pro|par|je)[ _])"
 _MONEY = rf"(?P<cents>{_HUNDREDTHS})|(?P<code>{_CURRENCIES}|[a-z]{{3}}(?={_PER}))"
 _PRICE = re.compile(rf"(?:{_MONEY})(?:{_PER}|[ _-]|(?<=[€$£]))(?P<energy>{_ENERGY})", re.I)
 _AREA = r"(?:(?:[ _]per)?[ /_.·]?(?P<area>c?m)(?:\^|\*\*)?[-⁻]?[2²])"

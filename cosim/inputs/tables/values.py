@@ -203,6 +203,11 @@ def _is_meter(
                 f"{raw.label} adds up, and was read as a meter's total; {source.key}.cumulative "
                 "= false takes each row as an amount of its own"
             )
+        elif meters.adds_up(raw.grid.times, readings, rises_per_reset=1.5):
+            source.note(
+                f"{raw.label} only rises through each day; if it is the day's total so far, set "
+                f"{source.key}.cumulative to true"
+            )
         return bool(rises)
     # A rate may well climb through each day, so there a stated unit decides.
     is_total = rises and not meters.is_ramp(readings)

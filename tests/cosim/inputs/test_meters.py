@@ -47,6 +47,19 @@ def test_a_total_that_is_zero_at_each_midnight_hides_the_last_hour(read):
     assert any("interpolated 3 gaps" in note for note in notes)
 
 
+def test_a_new_meter_adds_nothing(read):
+    series, _ = read(hourly(np.r_[TOTALS[:50], TOTALS[50:] - 4500]))
+    assert np.delete(series.values, 49) == pytest.approx(np.delete(USE, 49))
+    assert series.values[49] < 3
+
+
+def test_a_days_total_that_seldom_rises_is_pointed_out(read):
+    use = np.where(np.isin(np.arange(192) % 24, (5, 12, 18)), 2.0, 0)
+    lines = hourly(use.reshape(8, 24).cumsum(axis=1).ravel())
+    assert any("load.cumulative to true" in note for note in read(lines)[1])
+    assert read(lines, cumulative=True)[0].values == pytest.approx(use[1:])
+
+
 def test_the_leap_days_use_is_not_put_in_one_hour(read):
     series, _ = read(hourly(TOTALS, first="2024-02-28"))
     assert series.values[:23] == pytest.approx(USE[:23])

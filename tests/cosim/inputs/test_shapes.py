@@ -21,6 +21,7 @@ TIMES = pd.date_range("2025-01-13", periods=48, freq="h", tz="Europe/Brussels")
 LOADS = [(7 * i % 11) / 10 for i in range(48)]
 ROWS = list(zip(TIMES, LOADS, strict=True))
 ISO, UNIX = [time.isoformat() for time in TIMES], [int(time.timestamp()) for time in TIMES]
+HOURS = [{"hour": time.hour, "load": load} for time, load in ROWS]
 RECORDS = [{"at": time.isoformat(), "load": {"kW": load}} for time, load in ROWS]
 
 
@@ -39,6 +40,9 @@ def assert_is_the_load(found):
         ("day;Hour Ending;P", "{t:%m/%d/%Y};{h:02}:00;{v}", {}),
         ("day;hour;P", "{t:%Y-%m-%d} 00:00:00;{t.hour};{v}", {}),
         ("vuosi;kk;pv;tunti;P", "{t:%Y;%m;%d};{h};{v}", {"time_column": [1, 2, 3, 4]}),
+        ("period;P", "{t:%Y-%m-%dT%H};{v}", {}),
+        ("time;P", "{t:%Y-%m-%dT%H:%M}+01:00[Europe/Paris];{v}", {}),
+        ("time;P", "{t:%a %b %d %Y %X} GMT+0100 (Central European Standard Time);{v}", {}),
         ("period;P", "{t:%Y-%m-%dT%H:%M}/{t:%Y-%m-%dT%H}:59;{v}", {}),
     ],
 )
@@ -103,6 +107,15 @@ def test_sensors_with_their_own_times_are_not_interleaved(read):
     assert both.values[:48] == pytest.approx(np.add(LOADS, 1))
 
 
+def test_numbered_sensors_with_their_own_times(read):
+    lines = ["time,sensor_id,value"]
+    for time, load in ROWS:
+        lines += [f"{time},1,{load}", f"{time + pd.Timedelta(seconds=20)},2,1"]
+    with pytest.raises(InputError, match=r"load\.where"):
+        read(lines, column="value")
+    assert_is_the_load(read(lines, where={"sensor_id": 1}))
+
+
 def test_weather_in_a_long_table_that_states_its_site(tmp_path):
     lines = ["Latitude: 51", "Longitude: 4", "parameter,time,value,unit"]
     lines += [f"temp_air,{time},{273.15 + time.hour},K" for time in TIMES]
@@ -119,6 +132,7 @@ def test_weather_in_a_long_table_that_states_its_site(tmp_path):
     [
         (RECORDS, {}),
         ({"home": [{"now": RECORDS[0], "today": RECORDS[:24], "tomorrow": RECORDS[24:]}]}, {}),
+        ([{"day": ISO[i][:10], "hours": HOURS[i : i + 24]} for i in (0, 24)], {}),
         ({"unix_seconds": UNIX, "power": [1000 * load for load in LOADS], "unit": "W"}, {}),
         ({"series": [[1000 * t, str(v)] for t, v in zip(UNIX, LOADS, strict=True)]}, {}),
         ({"columns": ["P"], "index": ISO, "data": [[load] for load in LOADS]}, {}),

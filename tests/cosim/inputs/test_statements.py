@@ -101,6 +101,13 @@ def test_zones_and_stamps(read, heading, hours):
     assert read(table(*heading))[0].start == JULY_15 + hours * HOUR
 
 
+def test_a_heading_gives_the_order_of_day_and_month_and_the_unit_of_time(read):
+    rows = ["02/01/2025 00:00,1", "02/01/2025 01:00,2"]
+    assert read(["Date (MM/DD/YYYY),P", *rows])[0].start == 31 * DAY
+    assert read([",P", "dd/MM/yyyy hh:mm,[kW]", *rows])[0].start == DAY
+    assert read(["time [ms],P", "0,1", "60000,2", "120000,3"])[0].step == 60
+
+
 def test_cet_has_summer_time_if_the_rows_show_it(read):
     times = pd.date_range("2025-03-29", periods=72, freq="h", tz="Europe/Brussels")
     lines = ["time (CET),P", *(f"{time:%Y-%m-%d %H:%M},{i % 5}" for i, time in enumerate(times))]
