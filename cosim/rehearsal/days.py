@@ -13,7 +13,7 @@ QUANTILES = (0.07, 0.35, 0.7)
 # Days need heating if on average they are this much colder than the lower comfort bound, in K.
 HEATING_LIFT = 6.0
 # Days outside the run are taken even if they are this much further from the wanted weather, in K.
-OTHER_DAYS_WORTH = 2.0
+OTHER_DAYS_WORTH = 1.0
 
 
 def tuning_blocks(plant: Plant, days: int) -> tuple[list[dict[str, float]], int]:

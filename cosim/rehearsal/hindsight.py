@@ -13,9 +13,10 @@ from controllers.flow_curve import FlowCurve
 from controllers.playback import CommandList
 from cosim import plants
 from cosim.experiment.load import load_experiment
+from cosim.experiment.reuse import cached
 from cosim.inputs.series import DAY
 from cosim.loop.plant import Plant
-from cosim.rehearsal.trials import remembered, trial
+from cosim.rehearsal.trials import trial
 
 log = logging.getLogger("cosim")
 # After two runs of a plain curve, one informed run for each of these steps of the plan, in hours.
@@ -34,7 +35,12 @@ def planned(plant: Plant) -> Callable[[Context], Controller]:
         **{name: {} for name in ("forecast", "model", "identify")},
     }
     experiment = load_experiment(plant.site.experiment.model_dump() | tables)
-    commands = remembered([experiment], lambda: _best_commands(plants.make(experiment)))
+    commands = cached(
+        "hindsight plan",
+        [experiment],
+        lambda: _best_commands(plants.make(experiment)),
+        plant.site.notes,
+    )
     return lambda context: CommandList(context, commands)
 
 
