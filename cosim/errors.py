@@ -21,7 +21,7 @@ class RunError(RuntimeError):
 
 
 class WriteError(RunError):
-    """A disk took no more. Nothing else is worth trying until there is room."""
+    """A disk took no more, or did not keep it. Until that is mended, no run is worth trying."""
 
     @classmethod
     def of(cls, file: object, reason: str | None) -> "WriteError":

@@ -8,77 +8,90 @@ import io
 import os
 import signal
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+PAGE = 8192
 _INTERRUPTS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class StagedFile(io.RawIOBase):
-    """Reads see all writes. The disk sees them at `save`."""
+    """Reads see all writes. The disk sees them at `save`.
+
+    `tampered` is set once the disk gives back something else than was saved.
+    """
 
     def __init__(self, path: Path) -> None:
         self._disk = path.open("r+b", buffering=0)
         self._saved = self._size = self._disk.seek(0, os.SEEK_END)
         self._position = 0
-        self._changes: list[tuple[int, bytes]] = []  # within the saved part, by offset
-        self._tail = bytearray()  # what follows the saved part
+        self._changed: dict[int, bytearray] = {}  # pages by their number
+        self._checksums: dict[int, int] = {}  # of the pages on disk
+        self.tampered = False
 
     def save(self, *, durable: bool = False) -> None:
         """On an OSError the disk keeps what was last saved."""
         try:
-            # Only the tail needs room, and nothing that is saved refers to it yet.
-            self._put(self._saved, self._tail)
+            # Only the new end needs room, and nothing that is saved refers to it yet.
+            for number, part in _spans(self._saved, self._size):
+                self._put(number, part)
         except OSError:
             with suppress(OSError):
                 self._disk.truncate(self._saved)
             raise
-        for offset, data in self._changes:
-            self._put(offset, data)
+        for number, page in self._changed.items():
+            self._put(number, slice(0, max(0, min(self._saved, self._size) - number * PAGE)))
+            self._checksums[number] = zlib.crc32(page)
         self._disk.truncate(self._size)
         if durable:
             os.fsync(self._disk.fileno())
-        self._saved, self._changes, self._tail = self._size, [], bytearray()
+        self._saved, self._changed = self._size, {}
 
-    def _put(self, offset: int, data: bytes | bytearray) -> None:
-        self._disk.seek(offset)
-        done = 0
-        while done < len(data):
-            done += self._disk.write(data[done:] if done else data)
+    def _put(self, number: int, part: slice) -> None:
+        data = memoryview(self._page(number))[part]
+        self._disk.seek(number * PAGE + part.start)
+        while data:
+            data = data[self._disk.write(data) :]
+
+    def _page(self, number: int) -> bytearray:
+        if number in self._changed:
+            return self._changed[number]
+        page = bytearray(PAGE)
+        if number * PAGE < self._saved:
+            self._disk.seek(number * PAGE)
+            self._disk.readinto(memoryview(page)[: self._saved - number * PAGE])
+            checksum = zlib.crc32(page)
+            self.tampered |= self._checksums.setdefault(number, checksum) != checksum
+        return page
 
     def write(self, buffer: Any) -> int:
-        data, start = bytes(buffer), self._position
-        self._position += len(data)
-        within = max(0, self._saved - start)
-        if within:
-            self._changes.append((start, data[:within]))
-        if rest := data[within:]:
-            offset = start + within - self._saved
-            self._tail += bytes(max(0, offset - len(self._tail)))
-            self._tail[offset : offset + len(rest)] = rest
+        data, done = memoryview(buffer).cast("B"), 0
+        for number, part in _spans(self._position, self._position + len(data)):
+            page = self._changed[number] = self._page(number)
+            length = part.stop - part.start
+            page[part] = data[done : done + length]
+            done += length
+        self._position += done
         self._size = max(self._size, self._position)
-        return len(data)
+        return done
 
     def readinto(self, buffer: Any) -> int:
-        start = self._position
-        end = self._position = max(start, min(start + len(buffer), self._size))
-        self._disk.seek(start)
-        content = bytearray(self._disk.read(end - start).ljust(end - start, b"\0"))
-        for offset, data in (*self._changes, (self._saved, self._tail)):
-            low, high = max(start, offset), min(end, offset + len(data))
-            if low < high:
-                content[low - start : high - start] = data[low - offset : high - offset]
+        spans = _spans(self._position, min(self._position + len(buffer), self._size))
+        content = b"".join(self._page(number)[part] for number, part in spans)
         memoryview(buffer).cast("B")[: len(content)] = content
+        self._position += len(content)
         return len(content)
 
     def truncate(self, size: int | None = None) -> int:
-        self._size = self._position if size is None else size
-        length = max(0, self._size - self._saved)
-        del self._tail[length:]
-        self._tail += bytes(length - len(self._tail))
-        return self._size
+        size, position = self._position if size is None else size, self._position
+        if size < self._size:  # what is cut off reads as zeros if the file grows again
+            self._position = size
+            self.write(bytes(self._size - size))
+        self._size, self._position = size, position
+        return size
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -91,6 +104,15 @@ class StagedFile(io.RawIOBase):
         """What is not saved is dropped."""
         self._disk.close()
         super().close()
+
+
+def _spans(start: int, end: int) -> Iterator[tuple[int, slice]]:
+    """The pages of a range of bytes, each with its part of the range."""
+    while start < end:
+        number, first = divmod(start, PAGE)
+        last = min(PAGE, first + end - start)
+        yield number, slice(first, last)
+        start += last - first
 
 
 @contextmanager

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from controllers.base import Decision
-from cosim.digests import SEAL_LENGTH, seal_of
+from cosim.digests import SEAL_LENGTH, is_intact, seal_of
 from cosim.errors import InputError, WriteError
 from cosim.files import move, writing
 from cosim.results import checksums
@@ -251,6 +251,8 @@ class Writer:
 def amend(path: Path, attributes: Mapping[str, Any]) -> None:
     """Set attributes of a run that a `Writer` has closed."""
     with uninterrupted(), StagedFile(path) as content:
+        content.tampered = not is_intact(content)  # type: ignore[arg-type]
+        _save(content, path)
         content.truncate(content.seek(0, os.SEEK_END) - SEAL_LENGTH)
         with h5py.File(content, "r+") as file:
             _annotate(file, attributes)
@@ -267,6 +269,8 @@ def _seal(content: IO[bytes]) -> None:
 
 
 def _save(content: StagedFile, name: Path, *, durable: bool = False) -> None:
+    if content.tampered:
+        raise WriteError(f"{name} was damaged while it was being written. Run it again.")
     try:
         content.save(durable=durable)
     except OSError as error:

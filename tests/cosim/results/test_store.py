@@ -5,6 +5,7 @@ import os
 import signal
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import h5py
 import numpy as np
@@ -38,6 +39,19 @@ def test_damage_anywhere_is_found(day, tmp_path):
         whole.path.write_bytes(damaged)
         with pytest.raises(cosim.InputError, match="damaged"):
             cosim.load(whole.path)
+
+
+def test_damage_to_a_run_that_is_under_way_is_not_sealed_in(day, tmp_path):
+    settings = {"period.days": 50, "price.tariff": 0.1}
+    with cosim.Simulation(day, settings=settings, out=tmp_path / "run.h5") as simulation:
+        simulation.reset()
+        for _ in range(50 * 96 - 1):
+            simulation.step({"command": 3.0})
+        partial, command = tmp_path / "run.partial.h5", np.float64(3).tobytes()
+        partial.write_bytes(partial.read_bytes().replace(command, bytes(8)))
+        with pytest.raises(cosim.RunError, match="damaged while"):
+            simulation.step({"command": 3.0})
+    assert not (tmp_path / "run.h5").exists()
 
 
 def test_another_program_may_add_to_a_run_but_not_change_it_unnoticed(day, tmp_path):
@@ -109,7 +123,7 @@ def test_a_staged_file_reads_like_any_other(tmp_path_factory, writes):
     path = tmp_path_factory.mktemp("staged") / "file"
     path.touch()
     plain, saved = io.BytesIO(), b""
-    with StagedFile(path) as staged:
+    with StagedFile(path) as staged, patch("cosim.results.staged.PAGE", 16):
         for offset, data, save in writes:
             for file in (plain, staged):
                 file.seek(offset)
@@ -119,4 +133,4 @@ def test_a_staged_file_reads_like_any_other(tmp_path_factory, writes):
             if save:
                 staged.save()
                 saved = plain.getvalue()
-            assert path.read_bytes() == saved
+            assert (path.read_bytes(), staged.tampered) == (saved, False)
