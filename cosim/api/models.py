@@ -14,17 +14,20 @@ from controllers.identification.selection import Identification
 from cosim import examples, plants
 from cosim.api.frames import frame_of, table_frame
 from cosim.errors import InputError
+from cosim.experiment import reuse
 from cosim.experiment.load import Source, load_experiment
 from cosim.experiment.unused import unused_notes
+from cosim.files import writing
 from cosim.formatting import plain
 from cosim.loop.loop import Progress
 from cosim.loop.plant import require_rooms
 from cosim.modelling import excite, measurements, model_file, records
 from cosim.modelling.identify import describe, identified, of_emulator, verdict
+from cosim.results import outputs
 from cosim.results.result import Result, load
 from cosim.runner import execute
 from cosim.schema import Experiment
-from cosim.studies.findings import Findings
+from cosim.studies.findings import Findings, require_replaceable
 from cosim.studies.validation.validate import rivals
 from cosim.studies.validation.validate import validate as judged
 
@@ -38,6 +41,7 @@ def identify(
     *,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike | None = None,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Fit a model to an emulator, a run or measurements, as `cosim identify` does.
 
@@ -47,6 +51,7 @@ def identify(
         settings: Values to override, by dotted key, each in its key's unit. For a run or
             measurements, only the keys of [identify] apply.
         out: The model file to write, for the key `model.source`. Its figure goes beside it.
+        fresh: Reuse nothing of an earlier run. The model itself is always fitted anew.
 
     Returns:
         A row for each parameter: `value`, its 95% interval `low` to `high`, `unit` and `loose`.
@@ -69,7 +74,7 @@ def identify(
     if path and path.is_dir():
         raise InputError(f"out: {path} is a folder. Give a file, such as {path / 'model.json'}.")
     require_replaceable_model(path)
-    fitted = fit_model(source, settings or {})
+    fitted = fit_model(source, settings or {}, fresh=fresh)
     about, written = fitted.about, fitted.write(path) if path else {}
     rows = about["parameters"] or {
         name if len(about["zones"]) == 1 else f"{temp}.{name}": {
@@ -97,18 +102,26 @@ class FittedModel:
     def write(self, path: Path) -> dict[str, Path]:
         from cosim.report.identification import held_out_figure
 
-        model_file.save(self.found.model, self.about, path)
         figure = path.with_name(f"{path.name.removesuffix('.json')}.png")
-        held_out_figure(self.found).savefig(figure)
+        figure = outputs.figure_name(figure, path)
+        model_file.save(self.found.model, self.about, path)
+        outputs.write_figure(figure, held_out_figure(self.found))
         return {"path": path, "figure": figure}
 
 
 def require_replaceable_model(path: Path | None) -> None:
-    if path and os.path.isfile(path) and not model_file.is_model(path):
+    if path and path.exists() and not (path.is_dir() or model_file.is_model(path)):
         raise InputError(f"--out {path} exists, and is no model file. Give another name.")
 
 
-def fit_model(source: Source | Result, settings: Mapping[str, Any]) -> FittedModel:
+def fit_model(
+    source: Source | Result, settings: Mapping[str, Any], *, fresh: bool = False
+) -> FittedModel:
+    with reuse.session(fresh).entered():
+        return _fit_model(source, settings)
+
+
+def _fit_model(source: Source | Result, settings: Mapping[str, Any]) -> FittedModel:
     """Notes are logged as soon as they are known, since they may explain a refusal."""
     if _is_experiment(source):
         assert not isinstance(source, Result)
@@ -145,6 +158,7 @@ def validate(
     against: Iterable[str | os.PathLike] | str | os.PathLike = (),
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike | None = None,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Hold the controller's model against the emulator, as `cosim validate` does.
 
@@ -155,6 +169,7 @@ def validate(
         settings: Values to override, by dotted key, each in its key's unit. For a run, only the
             keys of [model], [identify] and [validation] apply.
         out: The folder for the report and a new run. Without it, nothing is left on disk.
+        fresh: Reuse no model or tuning of an earlier run.
 
     Returns:
         A row for each of `hours` ahead, with the errors in K (`rmse_k`, `bias_k`, `full_rmse_k`
@@ -176,7 +191,7 @@ def validate(
     sources = [against] if isinstance(against, str | os.PathLike) else against
     planned = plan_validation(experiment, settings or {}, [os.fspath(s) for s in sources])
     folder, more = None if out is None else Path(out), {}
-    findings = planned.findings(folder)
+    findings = planned.findings(folder, fresh=fresh)
     if folder:
         from cosim.report.publish import publish
 
@@ -196,12 +211,17 @@ class PlannedValidation:
     result: Result | None
     others: dict[str, Experiment]
 
-    def findings(self, folder: Path | None, progress: Progress = lambda *_: None) -> Findings:
+    def findings(
+        self, folder: Path | None, progress: Progress = lambda *_: None, *, fresh: bool = False
+    ) -> Findings:
         """A new run is kept in the folder."""
         if folder:
-            folder.mkdir(parents=True, exist_ok=True)
-        result = self.result or execute(self.experiment, folder and folder / "run.h5", progress)
-        return judged(self.experiment, result, self.others)
+            require_replaceable(folder)
+            with writing(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+        with reuse.session(fresh).entered():
+            result = self.result or execute(self.experiment, folder and folder / "run.h5", progress)
+            return judged(self.experiment, result, self.others)
 
 
 def plan_validation(

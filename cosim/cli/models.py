@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from cosim.cli import common
-from cosim.cli.common import Json, Settings, out_option
+from cosim.cli.common import Fresh, Json, Settings, out_option
 from cosim.cli.studies import present
 
 
@@ -21,6 +21,7 @@ def identify(
     ],
     settings: Settings = None,
     out: Annotated[Path | None, out_option("The model file. Default: NAME-model.json.")] = None,
+    fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
     """Fit a model to an emulator, a run or measurements, as a file for the key model.source."""
@@ -30,7 +31,7 @@ def identify(
         from cosim.modelling.identify import verdict
 
         require_replaceable_model(out)
-        fitted = fit_model(source, parse_settings(settings or []))
+        fitted = fit_model(source, parse_settings(settings or []), fresh=fresh)
         written = fitted.write(common.output_file(out, f"{fitted.name}-model", ".json"))
         answer.data = {**written, **fitted.about, "notes": fitted.notes}
         wrote = f"Wrote {written['path']} and {written['figure']}"
@@ -82,6 +83,7 @@ def validate(
     ] = None,
     settings: Settings = None,
     out: Annotated[Path | None, out_option("The report's folder. Default: NAME-validate.")] = None,
+    fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
     """Hold the controller's model against the emulator: its errors, their causes, its band."""
@@ -93,7 +95,7 @@ def validate(
         name = planned.experiment.name
         folder = out or Path(f"{common.file_name(name)}-validate")
         with common.progress(name) as advance:
-            findings = planned.findings(folder, advance)
+            findings = planned.findings(folder, advance, fresh=fresh)
         present(findings, folder, answer)
 
 

@@ -54,6 +54,8 @@ def save(model: ContinuousModel, about: dict[str, Any], path: Path) -> None:
 
 
 def is_model(path: Path) -> bool:
+    if not path.is_file():
+        return False
     with path.open("rb") as file:
         return f'"{FORMAT}"'.encode() in file.read(100)
 

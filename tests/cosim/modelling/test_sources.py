@@ -43,7 +43,8 @@ def test_a_valve_is_identified_once_and_then_controlled(valve, tmp_path, monkeyp
     model = controller_model(plant(tables, controller__kind="smpc-ap", controller__step_minutes=15))
     assert len(fits) == 1
     assert again.signals.equals(first.signals)
-    assert again.notes == first.notes
+    reused = "model: reused from an earlier run; --fresh makes it anew"
+    assert set(again.notes) == {*first.notes, reused}
     assert model.A.item() == pytest.approx(math.exp(-0.25 / 20), abs=1e-4)
     assert (model.B / (1 - model.A)).item() == pytest.approx(30, rel=0.01)
     assert model.delivered == ()

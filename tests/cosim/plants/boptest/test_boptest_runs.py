@@ -1,3 +1,4 @@
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 import cosim
 from cosim.clock import Clock
 from cosim.experiment.load import load_experiment
+from cosim.formatting import flatten
 from cosim.inputs.boundary import Signal
 from cosim.inputs.series import constant
 from cosim.plants import make
@@ -186,3 +188,10 @@ def test_sizing_and_the_physics_model_are_refused(server, experiment, cli, tmp_p
     (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", PAGE, re.S)[1])
     result = cli("size", "mine.toml", "--set", f"emulator.boptest.url={server.url}")
     assert (result.exit_code, "nothing to size" in result.stderr) == (2, True)
+
+
+def test_check_takes_a_server_and_its_prices_name_no_currency(cli, server, experiment):
+    table = {key: json.dumps(value) for key, value in flatten(experiment).items()}
+    Path("server.toml").write_text("".join(f"{key} = {value}\n" for key, value in table.items()))
+    assert cli("check", "server.toml").exit_code == 0
+    assert cosim.run(experiment).units["price"] == "currency/kWh"
