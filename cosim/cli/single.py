@@ -110,6 +110,14 @@ def check(
         if load := checking.design_load(plant):
             answer.data["heat_load"] = load
             answer.lines += _heat_load_lines(load)
+        if checked.sizing.candidates:
+            from cosim.studies.choice.candidates import SUMMARY_COLUMNS, candidates_of
+
+            candidates, notes = candidates_of(checked), plant.site.notes
+            answer.data["candidates"] = products = [each.summary() for each in candidates]
+            answer.lines += ["", *common.table(_cells(products, SUMMARY_COLUMNS))]
+            for each in candidates:
+                notes += [note for note in each.plant.site.notes if note not in notes]
         answer.lines += [f"Note: {note}" for note in plant.site.notes]
         if not out:
             return

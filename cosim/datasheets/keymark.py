@@ -28,6 +28,7 @@ _AIR_TO_AIR = "9"
 _AVERAGE, _COLDER, _RATING = "3", "2", "10"
 # A certificate for both brine and groundwater tells them apart in `hpType`.
 _SOURCE_OF_TYPE: dict[str, HeatSource] = {"2": "ground", "3": "water"}
+_KIND_OF: dict[str | None, str] = {"ground": "Brine", "water": "Water"}
 _RATING_HEAT, _RATING_COP = "EN14511_2_001", "EN14511_2_003"
 _RATING_AIR = 7.0
 _DESIGN_LOAD, _SCOP, _BIVALENT, _LIMIT = "002", "003", "004", "005"
@@ -111,7 +112,7 @@ def read_export(rows: list[Row], source: HeatSource | None = None) -> list[Datas
             values = model.values.get("0", {}) | model.values[code]
             try:
                 _require_space_heater(values, kind)
-                found.append(_datasheet(name, values, source or stated, kind))
+                found.append(_datasheet(name, values, source, _KIND_OF.get(stated, kind)))
             except _Unusable as reason:
                 found.append(Refused(name, str(reason)))
     return found
@@ -147,7 +148,7 @@ def _code(cell: str) -> str:
 
 
 def _source(given: HeatSource | None, kind: str, shown: HeatSource) -> tuple[HeatSource, list[str]]:
-    """The user's word holds. The points overrule the appended kind, which is sometimes wrong."""
+    """The user's word holds. The points overrule the file's kind, which is sometimes wrong."""
     if given:
         agrees = (given == "air") == (shown == "air")
         return given, [] if agrees else [f"its points look like those of a {shown} source"]

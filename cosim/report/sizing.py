@@ -34,7 +34,7 @@ def _ranges(findings: Findings, colours: dict[str, str]) -> Figure:
         span = " to ".join(
             dict.fromkeys(f"{level:g}" for level in (levels[0], levels[-1]) if level)
         )
-        axis.set_title(style.literal(label_of(kind) + f" at {span}" * bool(span)), fontsize=10)
+        axis.set_title(style.literal(label_of(kind) + (f" at {span}" if span else "")), fontsize=10)
         axis.axhline(target, color="black", ls="--", lw=1, gid=f"target = {target:.1f} K·h")
         axis.set_yscale("symlog", linthresh=1)
         _static_rules(axis, findings)

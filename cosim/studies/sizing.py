@@ -312,8 +312,9 @@ def _answer(study: Sizing, found: dict[str, dict], target: float) -> list[str]:
         if row["heater_pct"] >= 0.05:
             line += f". Electric heaters give {row['heater_pct']:.1f}% of the heat"
         lines.append(f"{line}.")
-    whose = f"in {100 * table.share:g}% of {len(study.houses)} houses" * (len(study.houses) > 1)
-    source = f" DMPC reaches that with {study.sizes[-1]:g} kW." * (table.target_kh is None)
+    count = len(study.houses)
+    whose = f"in {100 * table.share:g}% of {count} houses" if count > 1 else ""
+    source = f" DMPC reaches that with {study.sizes[-1]:g} kW." if table.target_kh is None else ""
     days = f"{design.days} design days" if design.days > 1 else "the design day"
     lines.append(
         f"The target is at most {target:.1f} K·h {whose}".rstrip() + f" over {days}.{source}"

@@ -18,6 +18,17 @@ from cosim.schema.studies import CandidateKeys
 _OWN, _INHERITED = ("datasheet", "model", "source"), ("backup_kw", "source_temp", "min_outdoor")
 # Loads and capacities are drawn from this far below the design temperature up to the last, in °C.
 CURVE_BELOW, CURVE_UP_TO = 4.0, 15.0
+SUMMARY_COLUMNS = {
+    "name": "Heat pump",
+    "model": "Model",
+    "source": "Source",
+    "price": "Price",
+    "capacity_kw": "Design heat [kW]",
+    "balance_point": "Balance point [°C]",
+    "heater_kw": "Heater [kW]",
+    "min_outdoor": "Runs down to [°C]",
+    "max_supply": "Hottest flow [°C]",
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,22 @@ class Candidate:
         load, capacity = self.curves(temps)
         short = np.flatnonzero(np.r_[capacity < load, True])[0]
         return round(float(temps[short - 1]), 1) if short else None
+
+    def summary(self) -> dict[str, Any]:
+        """By the keys of `SUMMARY_COLUMNS`."""
+        product, design = self.plant.pump.product, self.plant.site.experiment.sizing.design_outdoor
+        assert product
+        return {
+            "name": self.name,
+            "model": product.sheet.name,
+            "source": product.sheet.source,
+            "price": self.price,
+            "capacity_kw": float(self.curves(np.array([design]))[1][0]),
+            "balance_point": self.balance_point(),
+            "heater_kw": self.plant.backup_kw,
+            "min_outdoor": product.pump.temp_source_min if product.sheet.source == "air" else None,
+            "max_supply": product.pump.temp_supply_max,
+        }
 
 
 def candidates_of(experiment: Experiment) -> list[Candidate]:

@@ -13,7 +13,7 @@ from cosim.studies import design_days, size_search
 from cosim.studies.cases import Case
 from cosim.studies.choice import wording
 from cosim.studies.choice.assumptions import assumptions
-from cosim.studies.choice.candidates import CURVE_BELOW, CURVE_UP_TO, candidates_of
+from cosim.studies.choice.candidates import CURVE_BELOW, CURVE_UP_TO, SUMMARY_COLUMNS, candidates_of
 from cosim.studies.choice.wording import Row
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
@@ -138,25 +138,6 @@ class Choice:
             row["life_cycle_cost"] = price + row["cost"] / annuity
         return row
 
-    def products(self) -> list[Row]:
-        design = np.array([self.table.design_outdoor])
-        return [
-            {
-                "name": candidate.name,
-                "model": product.sheet.name,
-                "source": product.sheet.source,
-                "price": candidate.price,
-                "capacity_kw": float(candidate.curves(design)[1][0]),
-                "balance_point": candidate.balance_point(),
-                "heater_kw": candidate.plant.backup_kw,
-                "min_outdoor": limit if product.sheet.source == "air" else None,
-                "max_supply": product.pump.temp_supply_max,
-            }
-            for candidate in self.candidates
-            if (product := candidate.plant.pump.product)
-            for limit in [product.pump.temp_source_min]
-        ]
-
     def curves(self) -> list[Row]:
         temps = np.arange(self.table.design_outdoor - CURVE_BELOW, CURVE_UP_TO + 0.1, 0.25)
         return [
@@ -198,7 +179,7 @@ def choose(sweep: Sweep) -> Findings:
     study = Choice(sweep)
     experiment, table = study.experiment, study.table
     rows, hours = study.simulate()
-    products = study.products()
+    products = [candidate.summary() for candidate in study.candidates]
     capacity = {product["name"]: product["capacity_kw"] for product in products}
     chosen = {strategy.controller: best(rows, strategy) for strategy in study.strategies}
     data = {
@@ -216,7 +197,7 @@ def choose(sweep: Sweep) -> Findings:
     }
     tables = {
         "candidates": Table("The candidates", COLUMNS, rows),
-        "products": Table("By their datasheets", _keys_of(products), products),
+        "products": Table("By their datasheets", SUMMARY_COLUMNS, products),
         "heat-load": Table(
             "Design heat load", LOAD_COLUMNS, load_rows(study.house, table.design_outdoor)
         ),

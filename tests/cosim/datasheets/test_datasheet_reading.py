@@ -109,6 +109,13 @@ def test_a_certificate_gives_its_tests_their_flow_temperatures(invented):
     assert (sheet.temp_source_min, sheet.temp_supply_max, sheet.standby) == (-20, 60, 0.012)
 
 
+def test_the_points_overrule_a_wrong_kind_of_source(invented, read):
+    text = (invented / "breeze.csv").read_text()
+    for wrong in (text.replace(",2,0\n", ",2,2\n"), f"{text},Type,Brine/Water,0,0,0,0"):
+        assert read(wrong) == read(text)
+    assert read(text, source="ground")[0].source == "ground"
+
+
 def test_a_certificate_survives_a_european_spreadsheet(invented, read):
     text = (invented / "breeze.csv").read_text()
     assert read(text.replace(",", ";").replace(".", ",")) == read(text)

@@ -92,6 +92,14 @@ def test_at_the_balance_point_the_capacity_is_the_load():
         assert list(capacity > load) == [True, False]
 
 
+def test_check_reads_the_candidates_too(cli):
+    linear = "--set", "emulator.kind=linear"
+    found = cli("check", "choose", *linear, "--json").json
+    assert found["candidates"][1]["capacity_kw"] == pytest.approx(5.2, rel=0.01)
+    assert any("gale: it gives no stand-by" in note for note in found["notes"])
+    assert cli("check", "choose", *linear, "--set", "sizing.candidates.0.model=9").exit_code == 2
+
+
 def test_a_cold_spell_is_made_only_where_the_weather_has_none():
     outdoors = Series(0, DAY, np.where(np.arange(365) == 40, -3.0, 5.0), periodic=True)
     made = design_days.cold_spell(outdoors, 1, 1, -8)
