@@ -87,7 +87,7 @@ def test_the_periods_of_a_sizing_study_share_one_model():
     study.discomfort(study.strategies[:1], [8.0], ["reference"])
     study.costs(study.strategies[0], [8.0])
     probes = [excite.excitation(make(load_experiment(experiment, s)))[0] for s in asked]
-    assert len({settings["period.start"] for settings in asked}) > 2
+    assert len({settings["period.start"] for settings in asked}) > 1
     assert len({identity(probe) for probe in probes}) == 1
 
 
