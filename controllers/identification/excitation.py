@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from controllers.base import Command, Decision, Layout, Observation
+from controllers.identification.record import ZERO_CELSIUS
 
 # How long a level of heat, and a target for the room, is held: from and to, in hours.
 LEVEL_HOURS = (1.0, 8.0)
@@ -57,7 +58,7 @@ class Exciter:
             # Commands that serve the same rooms aim alike; else one would undo the other's work.
             shared = targets.setdefault(command.heats, _Targets((low, high), random))
             mover: _Setpoints | _Levels
-            if command.kind == "setpoint" and command.unit == "degC":
+            if command.kind == "setpoint" and command.unit in ZERO_CELSIUS:
                 mover = _Setpoints(command, shared, random)
             else:
                 mover = _Levels(command, window, self._hours, shared, random)
@@ -110,7 +111,9 @@ class _Setpoints:
             wanted = np.clip(target + self._random.uniform(-1, 1), temp - down, temp + up)
             self._setpoint = np.clip(wanted, *self._targets.bounds)
             self._until = hour + _level_hours(self._random)
-        return float(np.clip(self._setpoint, command.low, command.high))
+        return float(
+            np.clip(self._setpoint + ZERO_CELSIUS[command.unit], command.low, command.high)
+        )
 
 
 class _Levels:

@@ -17,7 +17,7 @@ import numpy as np
 
 from controllers.identification import likelihood
 from controllers.identification.prediction import rms
-from controllers.identification.record import Input, Record, bridge
+from controllers.identification.record import ZERO_CELSIUS, Input, Record, bridge
 from controllers.models import rc
 from controllers.models.continuous import ContinuousModel, joined, noise_per_step
 from controllers.models.state_space import CONSTANT, Matrices, discretise
@@ -122,7 +122,8 @@ class Structure:
     def _term(self, given: Input, node: str) -> np.ndarray:
         """A temperature gives heat by how far it lies above the node."""
         if given.is_temperature:
-            return self._balance(links=[(node, given.name, 1.0)])
+            to_celsius = CONSTANT, node, -ZERO_CELSIUS[given.unit]
+            return self._balance(links=[(node, given.name, 1.0)], flows=[to_celsius])
         return self._balance(flows=[(given.name, node, given.sign)])
 
     def _balance(self, links: Sequence[Term] = (), flows: Sequence[Term] = ()) -> np.ndarray:
@@ -157,7 +158,9 @@ class Structure:
 def _size(given: Input, record: Record) -> float:
     """The usual heat that an input stands for, in its own unit."""
     values = record.signals[given.name]
-    return float(rms(values - record.air[:, 0] if given.is_temperature else values))
+    if given.is_temperature:
+        values = values - ZERO_CELSIUS[given.unit] - record.air[:, 0]
+    return float(rms(values))
 
 
 @dataclass(frozen=True, eq=False)

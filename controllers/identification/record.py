@@ -8,6 +8,9 @@ import numpy as np
 
 from controllers.models.state_space import CONSTANT
 
+# In the units that a command may have if it is a temperature
+ZERO_CELSIUS = {"degC": 0.0, "K": 273.15}
+
 
 class DataError(ValueError):
     """The data cannot give a model. The message says why, and what would help."""
@@ -17,8 +20,8 @@ class DataError(ValueError):
 class Input:
     """A signal by which the house is heated, or if it `cools`, cooled.
 
-    In "degC" it is a flow temperature or a setpoint, and in any other unit it stands for a flow of
-    heat. `serves` names the temperatures of the zones that it acts on; empty means all.
+    In "degC" or "K" it is a flow temperature or a setpoint. In any other unit it stands for a flow
+    of heat. `serves` names the temperatures of the zones that it acts on; empty means all.
     """
 
     name: str
@@ -28,7 +31,7 @@ class Input:
 
     @property
     def is_temperature(self) -> bool:
-        return self.unit == "degC"
+        return self.unit in ZERO_CELSIUS
 
     @property
     def sign(self) -> int:

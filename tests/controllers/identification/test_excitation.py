@@ -53,11 +53,25 @@ def test_four_times_the_heat_that_is_needed_keeps_a_room_within_bounds(air, lag,
         (command(0, 1, "1", kind="on-off"), lambda u, _: 8 * u, 3),
         (command(20, 70, "degC", kind="flow-temperature"), lambda u, air: max(u - air, 0) / 4, 3),
         (command(5, 35, "degC", kind="setpoint"), lambda u, air: np.clip(6 * (u - air), 0, 9), 3),
+        (
+            command(278, 308, "K", kind="setpoint"),
+            lambda u, air: np.clip(6 * (u - 273.15 - air), 0, 9),
+            3,
+        ),
         (command(0, 1, "1", kind="modulation", cools=True), lambda u, _: -6 * u, 33),
         (command(-6, 6), lambda u, _: u, 33),
         (command(-6, 0), lambda u, _: u, 33),
     ],
-    ids=["modulation", "on-off", "flow", "setpoint", "cooler", "reversible", "negative heat"],
+    ids=[
+        "modulation",
+        "on-off",
+        "flow",
+        "setpoint",
+        "kelvin",
+        "cooler",
+        "reversible",
+        "negative heat",
+    ],
 )
 def test_each_kind_of_command_keeps_its_room_within_bounds(given, heat, outdoors):
     air, values = excited(given, heat, outdoors=outdoors)

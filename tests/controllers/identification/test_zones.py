@@ -199,6 +199,19 @@ def test_inputs_of_each_kind_get_their_static_gains(rates, inputs, levels):
     assert gains_of(found.model) == pytest.approx(static_gains(rates, len(rates)), rel=0.03)
 
 
+def test_a_temperature_in_kelvin_gives_the_model_that_it_gives_in_celsius():
+    rates, table = np.array([[-0.2, 0.1, 0.1]]), drawn([(25, 50)], 2)
+    celsius = recorded(rates, TEMPS[:1], (Input("flow", "degC"),), table)
+    signals = celsius.signals | {"flow": celsius.signals["flow"] + 273.15}
+    kelvin = replace(celsius, signals=signals, inputs=(Input("flow", "K"),))
+    needed = [
+        grey_box.fit(record, 1).model.at(1.0).steady(np.array([20.0]), np.array([0, 1]))[1].item()
+        for record in (celsius, kelvin)
+    ]
+    assert needed[0] == pytest.approx(40, abs=0.5)
+    assert needed[1] == pytest.approx(needed[0] + 273.15, abs=1e-3)
+
+
 def test_each_output_is_tracked_with_the_variance_that_it_has():
     step, table = hourly(RATES), drawn([(0, 6), (0, 7)], 3, hours=4000)
     record = recorded(RATES, TEMPS, HEATERS, table)
