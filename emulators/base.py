@@ -157,6 +157,16 @@ class Wrapper(Emulator):
         self.wrapped.close()
 
 
+def require_physical(name: str, temp: float, low: float, high: float) -> None:
+    """All in °C."""
+    if not low <= temp <= high:
+        raise EmulatorError(
+            f"{name} is {temp:.4g} °C, which no building has. Most often an FMU's own solver is "
+            'unstable: run it with interface = "model-exchange", or shorten its step_seconds or '
+            "emulator.coupling_seconds. Else check the units and the limits of the commands."
+        )
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A hint for a name that is not among the known ones."""
     names = list(known)

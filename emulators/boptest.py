@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from emulators.base import Emulator, EmulatorError, Variable
+from emulators.base import Emulator, EmulatorError, Variable, require_physical
 from emulators.boptest_client import ConnectionLost
 
 # Two times that are closer than this are the same, in seconds.
@@ -34,7 +34,8 @@ class Service(Protocol):
 class Link:
     """A signal, and the server's points that add up to it, each with a factor and an offset.
 
-    These convert in the direction in which the value travels. An input is kept within `limits`.
+    These convert in the direction in which the value travels. An input is kept within `limits`, and
+    an output beyond them is not physical.
     """
 
     variable: Variable
@@ -160,6 +161,8 @@ class Boptest(Emulator):
         columns = self._advance(time, float(edges[-1]))
         at = columns["time"]
         signals = [link.read(columns) for link in self._reads.values()]
+        for (name, link), values in zip(self._reads.items(), signals, strict=True):
+            require_physical(name, values[-1], *link.limits)
         if time >= self._scored_from:
             watched = [columns[point] for point in self._watched]
             self._samples.append(np.array([at, *signals, *watched])[:, 1 if self._samples else 0 :])

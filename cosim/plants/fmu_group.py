@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cosim.plants.wiring import Drive
-from emulators.base import Emulator, EmulatorError
+from emulators.base import Emulator, require_physical
 from emulators.coupled import Coupled, Port
 
 
@@ -56,13 +56,7 @@ class FmuGroup(Coupled):
         results = super().advance(time, seconds, rows)
         for column, name, low, high in self._limits:
             for row in results:
-                if not low <= row[column] <= high:
-                    raise EmulatorError(
-                        f"{name} is {row[column]:.4g} °C, which no building has. Most often an "
-                        'FMU\'s own solver is unstable: set interface = "model-exchange" for it, '
-                        "or shorten its step_seconds or emulator.coupling_seconds. Else check the "
-                        "units and the limits of the commands."
-                    )
+                require_physical(name, row[column], low, high)
         return results
 
     def _with_switches(self, given: list[float]) -> list[float]:

@@ -74,9 +74,17 @@ def _own_fmu(
         *(_line("temp_outdoor", outdoors, "house.") if outdoors else []),
         "# For the energy figures, choose a power or an energy for each of these. A list adds up.",
         *_line("heat", _candidates(readable, "heat"), "house.", on=False),
-        *_line("power_electric", _candidates(readable, "power_electric"), "house.", on=False),
+        *_consumers(_candidates(readable, "power_electric")),
         *("", "# [heat_pump]", '# parameter = "house.NAME"   # what `cosim size` varies'),
     ]
+
+
+def _consumers(found: Sequence[Entry]) -> list[str]:
+    """Several outputs are likely the parts of the whole, such as compressor, fan and pump."""
+    parts = [_quoted(f"house.{entry.name}") for entry in found if entry.causality == "output"]
+    if len(parts) > 1:
+        return [f"# power_electric = [{', '.join(parts)}]"]
+    return _line("power_electric", found, "house.", on=False)
 
 
 def _case_data(description: Description) -> tuple[CaseData, bool] | None:

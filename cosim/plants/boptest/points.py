@@ -47,7 +47,7 @@ def link(wiring: Wiring, name: str, ports: Sequence[Port], *, inward: bool) -> L
     key = wiring.keys.get(name, f"emulator.signals.{name}")
     points = {port.variable: wiring.point(key, port.variable) for port in ports}
     unit = ports[0].unit or points[ports[0].variable].variable.unit
-    conversions, low, high = {}, -math.inf, math.inf
+    conversions, (low, high) = {}, ports[0].limits or (-math.inf, math.inf)
     for path, point in points.items():
         if point.is_input and not inward:
             raise InputError(f"{key}: the test case has no measurement {path}, which is an input.")

@@ -96,6 +96,10 @@ class Case:
 
     def scenario(self, **chosen):
         self.chosen |= {key: value for key, value in chosen.items() if key in self.chosen}
+        if period := chosen.get("time_period"):
+            if period != "peak_heat_day":
+                raise ValueError(f"Scenario parameter time_period is {period}, but should be ...")
+            return self.chosen | {"time_period": self.initialize(16 * DAY, 0)}
         return self.chosen
 
     def forecast_points(self):

@@ -195,3 +195,14 @@ def test_check_takes_a_server_and_its_prices_name_no_currency(cli, server, exper
     Path("server.toml").write_text("".join(f"{key} = {value}\n" for key, value in table.items()))
     assert cli("check", "server.toml").exit_code == 0
     assert cosim.run(experiment).units["price"] == "currency/kWh"
+
+
+def test_the_server_tells_when_a_scenario_starts_and_keeps_its_own_control(new_server, experiment):
+    experiment |= {"period": {"days": 0.25}, "controller": {"kind": "embedded"}}
+    result = cosim.run(experiment, settings={"emulator.boptest.scenario": "peak_heat_day"})
+    assert result.signals.index[0] == 16 * DAY
+    assert new_server.seen["advance"] == [{"oveHeaPumY_activate": 0}] * 6
+    assert result.kpis["boptest_ener_tot"] == pytest.approx(result.kpis["server_ener_tot"])
+    assert result.kpis["heat_kwh"] > 0
+    with pytest.raises(cosim.InputError, match="time_period is spring"):
+        cosim.run(experiment, settings={"emulator.boptest.scenario": "spring"})
