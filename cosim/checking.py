@@ -85,8 +85,8 @@ def _series_row(quantity: ReadQuantity) -> dict[str, Any]:
 def _series_files(value: object, key: str = "") -> Iterator[tuple[str, SeriesFile]]:
     if isinstance(value, SeriesFile):
         yield key, value
-    elif isinstance(value, BaseModel | list):
-        for name, inner in value if isinstance(value, BaseModel) else enumerate(value):
+    elif isinstance(value, BaseModel | list | dict):
+        for name, inner in enumerate(value) if isinstance(value, list) else dict(value).items():
             yield from _series_files(inner, f"{key}.{name}".lstrip("."))
 
 
@@ -115,6 +115,9 @@ def quantities(plant: Plant) -> list[ReadQuantity]:
         series, notes = read_series(key, table, site.utc_offset)
         found.append(quantity := _placed(site, key, table.file.name, series, table.wanted))
         site.note(key, [*notes, *(year_notes(quantity.series, key) if quantity.covers_run else ())])
+    if not found:  # the plant brings its data with it
+        stored = {name: signal for name, signal in plant.actual.items() if signal.stored}
+        found += [ReadQuantity(name, "the plant's", s.series, s.unit) for name, s in stored.items()]
     if given := experiment.forecast.recorded:
         record = site.record
         for channel, (name, unit) in enumerate((("temp_air", "degC"), ("ghi", "kW/m2"))):

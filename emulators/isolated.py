@@ -10,7 +10,7 @@ from typing import Any
 from emulators.base import EmulatorError, WiringError
 from emulators.description import Value
 from emulators.fmu import DescribedFmu, Fmu
-from emulators.log import MAX_MESSAGES, log, printed
+from emulators.log import MAX_MESSAGES, distinct, log, printed, trouble
 from emulators.process import LOG, START_SECONDS, Child, ChildLost
 from emulators.tangent import Tangent
 
@@ -110,6 +110,7 @@ class Worker:
         os.dup2(file, 2)
         # So that it is not lost in a crash.
         log.echo = lambda text: os.write(file, f"{text}\n".encode(errors="replace"))
+        log.output = lambda: (self._folder / LOG).read_text(errors="replace")
         self._steppers: list[Callable] = []
         self._warnings: list[str] = []
 
@@ -117,8 +118,7 @@ class Worker:
         """The method's value, and new warnings. The log then starts anew, for the next call."""
         value = getattr(self, method)(*arguments)
         if os.fstat(self._file).st_size:
-            output = (self._folder / LOG).read_text(errors="replace")
-            self._warnings += printed(output, only_trouble=True)
+            self._warnings += distinct(text for _, text in trouble(log.output()))
             os.ftruncate(self._file, 0)
         warnings, self._warnings[:] = self._warnings.copy(), []
         return value, warnings

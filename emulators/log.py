@@ -8,7 +8,7 @@ WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4  # fmi2Status and fmi3Status
 MAX_MESSAGES, MAX_LENGTH = 10, 500
 _NUMBER = re.compile(r"(?<![\w\[])[-+]?\d+\.?\d*(e[-+]?\d+)?", re.I)
 _TROUBLE = re.compile(
-    r"^\W*(warning|error|severe|fatal)\b|\| (warning|error) +\||^LOG_ASSERT", re.I
+    r"^\W*(warning|error|severe|fatal)\b|\| (warning|error) +\||^LOG_ASSERT +\| debug", re.I
 )
 # OpenModelica prints a table of "LOG_ASSERT | warning | text", and continues a row below.
 _CONTINUED = re.compile(r"\n\| +\| \| +\|")
@@ -34,24 +34,33 @@ def distinct(messages: Iterable[str]) -> list[str]:
     return list(found.values())
 
 
-def printed(output: str, *, only_trouble: bool = False) -> list[str]:
+def printed(output: str) -> list[str]:
     """The messages in what an FMU has printed."""
+    return distinct(text for _, text in _lines(output))
+
+
+def trouble(output: str) -> list[tuple[int, str]]:
+    """Those of them that are warnings or errors, with that status."""
+    marks = ((_TROUBLE.search(line), text) for line, text in _lines(output))
+    return [(WARNING if "warning" in m[0].lower() else ERROR, text) for m, text in marks if m]
+
+
+def _lines(output: str) -> list[tuple[str, str]]:
     lines = _CONTINUED.sub(" ", output).splitlines()
-    if only_trouble:
-        lines = [line for line in lines if _TROUBLE.search(line)]
-    return distinct(tidy(_COLUMNS.sub("", line)) for line in lines if "| info " not in line)
+    return [(line, tidy(_COLUMNS.sub("", line))) for line in lines if "| info " not in line]
 
 
 class FmuLog:
     """FMPy's native proxy keeps a single logger for the whole process, so all FMUs share this.
 
     `recent` has the messages since it was last cleared, by their gist and with their status.
-    Each of them is also handed to `echo`.
+    Each of them is also handed to `echo`. `output` gives what has been printed meanwhile.
     """
 
     def __init__(self) -> None:
         self.recent: dict[str, tuple[int, str]] = {}
         self.echo: Callable[[str], object] = lambda text: None
+        self.output: Callable[[], str] = lambda: ""
 
     def hear(self, status: int, text: str) -> None:
         if status < WARNING or not (text := tidy(text)) or gist(text) in self.recent:
@@ -63,6 +72,8 @@ class FmuLog:
 
     def cause_first(self) -> list[str]:
         """Errors before warnings. Of several errors, the later ones follow from the first."""
+        for status, text in trouble(self.output()):
+            self.hear(status, text)
         return [text for _, text in sorted(self.recent.values(), key=lambda m: m[0] == WARNING)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from cosim.errors import InputError
-from cosim.plants.wiring import Point, Wiring, factor, limits_of, under
+from cosim.plants.wiring import PlantPoint, Wiring, factor, limits_of, under
 from cosim.schema import Experiment
 from emulators.base import nearest
 from emulators.description import REALS, Description, Entry, Value, describe, start_value
@@ -47,13 +47,13 @@ class FmuVariables:
                 wiring.declare(f"emulator.fmu.{fmu.name}.units", f"{fmu.name}.{name}", unit)
         return wiring
 
-    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+    def point(self, key: str, path: str, *, to_set: bool = False) -> PlantPoint:
         entry = self._entry(key, path)
         if to_set and entry.causality != "input":
             inputs = nearest(path, self._inputs)
             raise InputError(f"{key}: {path} is not an input, so it cannot be set. {inputs}")
         low, high = (0, 1) if entry.type == "Boolean" else limits_of(entry.min, entry.max)
-        return Point(
+        return PlantPoint(
             entry.variable,
             entry.causality == "input",
             low,

@@ -24,7 +24,7 @@ _TEMPERATURE_KINDS = ("flow-temperature", "setpoint")
 
 
 @dataclass(frozen=True)
-class Point:
+class PlantPoint:
     """A variable of the plant. `whole` marks an integer or a Boolean.
 
     `switch` is the input that makes this one act in place of the plant's own control.
@@ -44,7 +44,7 @@ class Points(Protocol):
     # Its short `command` stays in the point's own unit.
     is_test_case: bool
 
-    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+    def point(self, key: str, path: str, *, to_set: bool = False) -> PlantPoint:
         """Or an InputError that starts with `key`."""
 
 
@@ -125,7 +125,7 @@ class Wiring:
                 if wire.unit:
                     self.declare(self.keys[name], path, wire.unit)
 
-    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+    def point(self, key: str, path: str, *, to_set: bool = False) -> PlantPoint:
         """With the unit that the experiment gives it, if the plant gives none."""
         point = self._points.point(key, path, to_set=to_set)
         if path in self.declared and not point.variable.unit:
@@ -230,7 +230,7 @@ class Wiring:
         )
 
     def _span(
-        self, where: str, keys: CommandKeys, points: Sequence[Point], kw: float | None
+        self, where: str, keys: CommandKeys, points: Sequence[PlantPoint], kw: float | None
     ) -> tuple[float, float]:
         """In the variable's unit. `kw` is what one of that makes, for a command of heat."""
         least, most = max(p.low for p in points), min(p.high for p in points)
@@ -322,7 +322,7 @@ class Wiring:
         return [Port(wire.variable[0], "degC", limits=ZONE_LIMITS if zone else TEMPERATURE_LIMITS)]
 
 
-def _kind_of(point: Point, *, may_be_heat: bool) -> str:
+def _kind_of(point: PlantPoint, *, may_be_heat: bool) -> str:
     if point.whole and point.high - point.low == 1:
         return "on-off"
     if may_be_heat and factor(point.variable, "kW"):

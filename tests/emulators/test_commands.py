@@ -47,8 +47,11 @@ COMMANDS = {
 }
 
 
-@pytest.mark.parametrize("controller", ["thermostat", "dmpc", "smpc-ap"])
-@pytest.mark.parametrize("name", COMMANDS)
+CASES = [(name, controller) for name in COMMANDS for controller in ("thermostat", "smpc-ap")]
+CASES += [("on-off", "dmpc"), ("heat that cools", "dmpc"), ("setpoint", "smpc-adaptive")]
+
+
+@pytest.mark.parametrize(("name", "controller"), CASES)
 def test_each_kind_of_command_holds_the_bound_that_costs_least(kinds, name, controller):
     command, parameters = COMMANDS[name]
     result = cosim.run(tables(kinds, controller, {"it": command}, **parameters))

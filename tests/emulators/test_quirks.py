@@ -111,6 +111,7 @@ def test_warnings_arrive_once_each_whether_logged_or_printed(room, backend):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
+        ("print", r"0 s: the pipe burst; fmi2DoStep.* Its log: Warning: it is cold$"),
         ("shy", r"0 s: the flow is negative; fmi2DoStep[^|]*$"),
         ("wordy", r"0 s: the pipe burst; fmi2DoStep.* Its log: the solver gave up \| it is cold$"),
     ],

@@ -71,6 +71,8 @@ static int misbehave(Room *r, double time) {
         printf("LOG_ASSERT        | warning | too warm\n|                 | |       | at %g\n", time);
         return tell(r, OK, "all is well"), tell(r, WARNING, text), OK;
     }
+    if (is(r, "print"))
+        return printf("Warning: it is cold\nLOG_ASSERT        | error   | the pipe burst\n"), ERROR;
     if (is(r, "shy")) return r->logging ? say(r, "the flow is negative") : ERROR;
     if (is(r, "wordy")) {
         tell(r, WARNING, "it is cold"), say(r, "the pipe burst");

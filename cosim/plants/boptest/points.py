@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from cosim.errors import InputError
 from cosim.plants.boptest.inputs import Survey
-from cosim.plants.wiring import Point, Wiring, limits_of
+from cosim.plants.wiring import PlantPoint, Wiring, limits_of
 from emulators import units
 from emulators.base import Variable, nearest
 from emulators.boptest import Link
@@ -19,16 +19,16 @@ class CasePoints:
         self._inputs = {k: about for k, about in survey.inputs.items() if k.endswith("_u")}
         self._measurements = survey.measurements
 
-    def point(self, key: str, path: str, *, to_set: bool = False) -> Point:
+    def point(self, key: str, path: str, *, to_set: bool = False) -> PlantPoint:
         if path in self._inputs:
             about = self._inputs[path]
             limits = limits_of(about.get("Minimum"), about.get("Maximum"))
             switch = f"{path.removesuffix('_u')}_activate"
-            return Point(Variable(about.get("Unit") or None), True, *limits, switch=switch)
+            return PlantPoint(Variable(about.get("Unit") or None), True, *limits, switch=switch)
         what, known = ("input", self._inputs) if to_set else ("measurement", self._measurements)
         if path not in known:
             raise InputError(f"{key}: the test case has no {what} {path}. {nearest(path, known)}")
-        return Point(Variable(known[path].get("Unit") or None), False)
+        return PlantPoint(Variable(known[path].get("Unit") or None), False)
 
     def check_fixed(self, fixed: Mapping[str, float], inputs: Mapping[str, Link]) -> None:
         for name, value in fixed.items():
