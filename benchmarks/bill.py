@@ -28,13 +28,13 @@ KPIS += ("backup_kwh", "monthly_peak_kw", "starts")
 AMPLE_KW = 22.5
 
 
-def belgian(files, house, emitter, start, days, controller, **tariff):
+def belgian(given, house, emitter, start, days, controller, **tariff):
     """The known house of the example `home`, or a sampled one with the default heat pump."""
-    prices = {"file": files.prices, "unit": "EUR/MWh", "timezone": "Europe/Brussels"}
+    prices = {"file": given.prices, "unit": "EUR/MWh", "timezone": "Europe/Brussels"}
     settings = {
         "seed": SEED,
         "period": {"start": start, "days": days, "warmup_days": 5},
-        "weather.file": files.weather,
+        "weather.file": given.weather,
         "price": {"tariff": prices | {"offset": 0.18} | tariff},
         "building.emitter": emitter,
         "controller": controller,
@@ -56,39 +56,39 @@ def cost_on_new_days(result) -> float:
     return float(paid[(since >= week).all(axis=1)].sum())
 
 
-def seasons(files) -> Iterator[dict]:
+def seasons(given) -> Iterator[dict]:
     for house, emitter in product(("known", "best", "reference", "worst"), EMITTERS):
         for kind in ("flow-curve", "smpc-adaptive"):
-            result = belgian(files, house, emitter, "10-15", 182, {"kind": kind})
+            result = belgian(given, house, emitter, "10-15", 182, {"kind": kind})
             tuning = [note for note in result.notes if note.startswith("controller.curve")]
             row = {"house": house, "emitter": emitter, "controller": kind, **scores(result)}
             yield row | {"cost_on_new_days": cost_on_new_days(result), "note": "".join(tuning)}
 
 
-def weeks(files) -> Iterator[dict]:
+def weeks(given) -> Iterator[dict]:
     for swings, tariff in ((1, {}), (5, {"scale": 5, "offset": 0.08})):
-        kinds = ["flow-curve", "smpc-adaptive", *(["hindsight"] if swings == 1 else [])]
+        kinds = ["hindsight" if swings == 1 else "flow-curve", "smpc-adaptive"]
         for emitter, start, kind in product(EMITTERS, WEEKS, kinds):
-            result = belgian(files, "known", emitter, start, 7, {"kind": kind}, **tariff)
+            result = belgian(given, "known", emitter, start, 7, {"kind": kind}, **tariff)
             row = {"swings": swings, "emitter": emitter, "start": start, "controller": kind}
             yield row | scores(result)
 
 
-def objectives(files) -> Iterator[dict]:
+def objectives(given) -> Iterator[dict]:
     kinds = ("dmpc", "smpc-a", "smpc-ap", "smpc-adaptive")
     for (house, start), emitter, kind, objective in product(
         (("known", WEEKS[0]), ("best", WEEKS[2])), EMITTERS, kinds, ("heat", "cost")
     ):
-        result = belgian(files, house, emitter, start, 7, {"kind": kind, "objective": objective})
+        result = belgian(given, house, emitter, start, 7, {"kind": kind, "objective": objective})
         row = {"house": house, "emitter": emitter, "controller": kind, "objective": objective}
         yield row | scores(result)
 
 
-def promise(files) -> Iterator[dict]:
-    """Forty sampled houses in the default weather, each with its own household and forecasts."""
-    houses = spread_houses(load_experiment({}), 40)
+def promise(given) -> Iterator[dict]:
+    """Sampled houses in the default weather, each with its own household and forecasts."""
+    houses = spread_houses(load_experiment({}), given.houses)
     # The default heat pump can only fall short in the most demanding houses.
-    default = product(["modelica"], [0.99], [None], houses[:8])
+    default = product(["modelica"], [0.99], [None], houses[: max(1, len(houses) // 5)])
     ample = product(("modelica", "linear"), (0.99, 0.9), [AMPLE_KW], houses)
     for plant, confidence, size, house in [*default, *ample]:
         settings = {
@@ -121,6 +121,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--weather")
     parser.add_argument("--prices")
+    parser.add_argument("--houses", type=int, default=40)
     parser.add_argument("--out", type=Path, default=Path())
     given = parser.parse_args()
     if set(given.parts) != {"promise"} and not (given.weather and given.prices):

@@ -115,6 +115,14 @@ class Controller(Protocol):
 
 
 @dataclass(frozen=True)
+class CapacityCharge:
+    """The price of each month's highest quarter of an hour, billed from a time in seconds on."""
+
+    per_kw_month: float
+    billed_from: float
+
+
+@dataclass(frozen=True)
 class Context:
     """What a controller is built from.
 
@@ -123,6 +131,7 @@ class Context:
     the plant's data sheets say, such as a tank's or a battery's size. `layout` names the plant's
     zones and commands. `heat_pump` is the controller's own map of the unit as it is installed, and
     `temp_supply` the design flow temperature in °C; both are None where they are not known.
+    `capacity_charge` is None if the tariff has none.
     """
 
     step_hours: float
@@ -134,3 +143,4 @@ class Context:
     heat_pump: HeatPumpMap | None = None
     temp_supply: float | None = None
     layout: Layout = field(default_factory=Layout)
+    capacity_charge: CapacityCharge | None = None

@@ -7,8 +7,6 @@ from itertools import accumulate
 
 from controllers.mpc.problem import Plan
 
-# The names, among the plant's ratings, of the charge and of the time from which it is billed.
-CAPACITY_CHARGE, BILLED_FROM = "capacity_per_kw_month", "billed_from"
 QUARTER = 900.0
 # The starts of the months, and the end of a year without a leap day, in seconds.
 _MONTHS = [86400.0 * day for day in accumulate([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])]
@@ -34,7 +32,7 @@ class PeakLimit:
         self, charge: float, step_hours: float, horizon_hours: float, billed_from: float = -math.inf
     ) -> None:
         self._billed_from = billed_from
-        self._charge, self._seconds, self._horizon = charge, 3600 * step_hours, 3600 * horizon_hours
+        self.charge, self._seconds, self._horizon = charge, 3600 * step_hours, 3600 * horizon_hours
         self._quarter: list[float] = []
         self._month_end = self._time = -math.inf
         self._paid = 0.0
@@ -57,7 +55,7 @@ class PeakLimit:
         share = min(self._horizon / (self._month_end - self._time), 1.0)
 
         def total(plan: Plan) -> float:
-            return plan.objective + share * self._charge * max(peak_of(plan), self._paid)
+            return plan.objective + share * self.charge * max(peak_of(plan), self._paid)
 
         plan = solve(limit := max(self.limit, self._paid))
         limit = min(limit, max(peak_of(plan), self._paid, 1e-2))

@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers.base import Context, Forecast
 from controllers.electricity import costs
-from controllers.electricity.peak import BILLED_FROM, CAPACITY_CHARGE, PeakLimit
+from controllers.electricity.peak import PeakLimit
 from controllers.electricity.power import FittedPower, MappedPower, PowerCurves, PowerModel
 from controllers.mpc.problem import ChanceProblem, Plan
 from controllers.mpc.solvers import Planner
@@ -22,7 +22,7 @@ HEATER_SHORTFALL = 0.05
 def needs_electric_planner(context: Context) -> bool:
     settings = context.settings
     by_load = settings["objective"] != "heat" and settings["cop"] == "load"
-    return by_load or (settings["objective"] == "cost" and CAPACITY_CHARGE in context.ratings)
+    return by_load or (settings["objective"] == "cost" and context.capacity_charge is not None)
 
 
 class ElectricPlanner:
@@ -54,10 +54,11 @@ class ElectricPlanner:
         self._weights, self._rated, self._slack_factor = weights, rated, slack_factor
         self.by_load = context.settings["cop"] == "load"
         self._peak: PeakLimit | None = None
-        if context.settings["objective"] == "cost" and CAPACITY_CHARGE in context.ratings:
+        if context.settings["objective"] == "cost" and (charge := context.capacity_charge):
             horizon = context.horizon * context.step_hours
-            charge, start = context.ratings[CAPACITY_CHARGE], context.ratings[BILLED_FROM]
-            self._peak = PeakLimit(charge, context.step_hours, horizon, start)
+            self._peak = PeakLimit(
+                charge.per_kw_month, context.step_hours, horizon, charge.billed_from
+            )
         self._power: PowerModel | None = None
         self._seen: Mapping[str, float] = {}
         # The inputs and the mean air temperature that the last plan had for the coming steps
@@ -138,8 +139,7 @@ class ElectricPlanner:
             dearest = np.abs(price * curves.power[:, -1] / curves.heat[:, -1]).max()
             priced.slack_price = self._slack_factor * float(dearest)
             if self._peak:  # else a cheap tariff would sell comfort for a lower peak
-                charge = self._context.ratings[CAPACITY_CHARGE]
-                priced.slack_price = max(priced.slack_price, charge * self._hours)
+                priced.slack_price = max(priced.slack_price, self._peak.charge * self._hours)
         return priced
 
     def _heater_last(

@@ -1,13 +1,12 @@
 """What the loop asks of a plant, and the further abilities that some commands ask for."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from controllers.base import Context, Layout
-from controllers.electricity.peak import BILLED_FROM, CAPACITY_CHARGE
+from controllers.base import CapacityCharge, Context, Layout
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.state_space import Model
 from cosim.dwellings.sampled import SampledHouse
@@ -70,17 +69,16 @@ class Sampled(Protocol):
 
 def context_of(plant: Plant, model: Callable[[], Model]) -> Context:
     """What a controller of this plant is built from."""
-    experiment, sheet = plant.site.experiment, plant.data_sheet()
-    if charge := experiment.price.capacity_per_kw_month:
-        terms = {CAPACITY_CHARGE: charge, BILLED_FROM: plant.site.clock.start}
-        sheet = replace(sheet, ratings={**sheet.ratings, **terms})
+    experiment = plant.site.experiment
+    charge = experiment.price.capacity_per_kw_month
     return Context(
         step_hours=plant.site.clock.control / HOUR,
         horizon=experiment.horizon,
         settings=experiment.controller.resolved(),
         model=model,
         layout=plant.layout,
-        **vars(sheet),
+        capacity_charge=CapacityCharge(charge, plant.site.clock.start) if charge else None,
+        **vars(plant.data_sheet()),
     )
 
 

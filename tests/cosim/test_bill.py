@@ -58,6 +58,20 @@ def test_a_capacity_charge_lowers_the_peak_and_is_in_the_cost(kind):
     assert charged.kpis["cost"] == pytest.approx(energy + charge)
 
 
+@pytest.mark.parametrize(
+    ("plant", "kind", "key"),
+    [("solar-home", "greedy", "bill"), ("two-zone-linear", "self-consumption", "cost")],
+)
+def test_a_controller_that_knows_no_capacity_charge_still_pays_it(plant, kind, key):
+    keys = {"period": {"days": 0.5, "warmup_days": 0}, "emulator.kind": plant}
+    keys["controller"] = {"kind": kind, "horizon_hours": 4}
+    free, charged = (
+        cosim.run({}, settings=keys | {"price.capacity_per_kw_month": c}).kpis for c in (0, 62)
+    )
+    assert free["monthly_peak_kw"] > 0
+    assert charged[key] == pytest.approx(free[key] + free["monthly_peak_kw"])
+
+
 @pytest.mark.parametrize("cop", ["hourly", "load"])
 def test_free_electricity_is_not_wasted(cop):
     keys = {"controller__kind": "dmpc", "controller__cop": cop, "emulator__kind": "linear"}
