@@ -41,8 +41,7 @@ def test_the_jacobian_is_that_of_central_differences():
 
         def evaluated(values):
             fmu.set(dict(zip(inputs, values[len(states) :], strict=True)))
-            fmu._fmu.move_to(0, values[: len(states)])
-            return np.r_[fmu._fmu.vector("derivatives", len(states)), fmu.get(outputs)]
+            return np.r_[fmu._fmu.rates(0, values[: len(states)]), fmu.get(outputs)]
 
         assert evaluated(point) == pytest.approx(value)
         nudges = 1e-4 * np.eye(len(point))
