@@ -111,11 +111,7 @@ def row_intervals(
     In the `form` of a "modelica" table or a "simulation", two rows at one time make a jump and
     nothing is a gap. Nor is anything if each row says where it ends, the last after `last_span`.
     """
-    order = np.flatnonzero(~np.isnan(times))
-    steps = np.diff(times[order])
-    if (steps < 0).any():
-        source.note("its rows are " + ("out of order" if (steps > 0).any() else "newest first"))
-    order = order[np.argsort(times[order], kind="stable")]
+    order = _in_order(times, source)
     repeated = np.flatnonzero(np.diff(times[order]) < 1e-3)
     if len(repeated) and form == "plain":
         _refuse_contradictions(order[repeated], order[repeated + 1], rows, values, source)
@@ -123,38 +119,21 @@ def row_intervals(
     order = np.delete(order, repeated)
     if len(order) < 2:
         raise source.error("it needs rows at two or more different times.")
-    times = times[order]
 
-    gapless = form != "plain" or last_span is not None
-    regular, spans = _spans(times, gapless)
-    on_change = not gapless and _is_on_change(regular, spans, [v[order] for v in values], source)
+    written, gapless = times[order], form != "plain" or last_span is not None
+    times, spans = _spans(written, gapless)
+    on_change = not gapless and _is_on_change(times, spans, [v[order] for v in values], source)
     if on_change:
-        steps = np.diff(times)
-        usual = _usual(steps)
-        longest = np.inf if source.on_change else max(source.max_gap_hours * HOUR, _SLACK * usual)
-        spans = np.r_[np.where(steps <= longest, steps, usual), usual]
+        times, spans = written, _spans_on_change(written, source)
     else:
-        if (moved := np.abs(regular - times).max()) > 0.5:
-            source.note(f"times were moved by up to {duration(moved)} onto a regular step")
-        times = regular
-        if np.ptp(spans) >= 1e-3:
-            source.note(
-                f"its step varies from {duration(spans.min())} to {duration(spans.max())}"
-                + ("" if form == "simulation" else "; each row holds until the next")
-            )
+        _note_unevenness(times - written, spans, form, source)
     spans[-1] = last_span or spans[-1]
-    step, rounded = _common_step(times, spans), False
-    if step is not None:
-        if form == "modelica" and not _steady(np.diff(times)).any():
-            spans[-1] = step  # the last row of such a table only marks its end
-    elif on_change or form == "simulation":
-        usual = _usual(np.diff(times))
-        step, rounded = max(s for s in _ROUND_STEPS if s <= max(usual, _ROUND_STEPS[0])), True
-        step = step if times[-1] - times[0] > _SLACK * step else usual
-    else:
-        # The step divides the whole span, so that the last interval is complete.
-        total = times[-1] + spans[-1] - times[0]
-        step = float(total / np.ceil(total / min(_usual(np.diff(times)), 900)))
+
+    common = _common_step(times, spans)
+    rounded = common is None and (on_change or form == "simulation")
+    step = common or (_round_step(times) if rounded else _dividing_step(times, spans))
+    if common and form == "modelica" and not _steady(np.diff(times)).any():
+        spans[-1] = step  # the last row of such a table only marks its end
     if (times[-1] + spans[-1] - times[0]) / step > MAX_STEPS:
         raise source.error(
             f"it spans {duration(times[-1] - times[0])} in steps of {duration(step)}, over the "
@@ -162,6 +141,14 @@ def row_intervals(
             rows[order[np.diff(times).argmax() + 1]],
         )
     return RowIntervals(order, rows[order], times, spans, step, stamp_at, rounded, arrivals)
+
+
+def _in_order(times: np.ndarray, source: InputFile) -> np.ndarray:
+    order = np.flatnonzero(~np.isnan(times))
+    steps = np.diff(times[order])
+    if (steps < 0).any():
+        source.note("its rows are " + ("out of order" if (steps > 0).any() else "newest first"))
+    return order[np.argsort(times[order], kind="stable")]
 
 
 def _refuse_contradictions(
@@ -208,6 +195,36 @@ def _spans(times: np.ndarray, gapless: bool) -> tuple[np.ndarray, np.ndarray]:
     slack = np.inf if gapless else 1.5 if steady.any() or snapped else _SLACK
     spans = np.r_[np.where(steps <= slack * local, steps, local), local[-1]]
     return times, np.full(len(times), usual) if snapped and np.ptp(spans) < 1e-3 else spans
+
+
+def _spans_on_change(times: np.ndarray, source: InputFile) -> np.ndarray:
+    """Each row holds until the next. Unless the key says so, a very long wait is still a gap."""
+    steps = np.diff(times)
+    usual = _usual(steps)
+    longest = np.inf if source.on_change else max(source.max_gap_hours * HOUR, _SLACK * usual)
+    return np.r_[np.where(steps <= longest, steps, usual), usual]
+
+
+def _note_unevenness(moves: np.ndarray, spans: np.ndarray, form: str, source: InputFile) -> None:
+    if (moved := np.abs(moves).max()) > 0.5:
+        source.note(f"times were moved by up to {duration(moved)} onto a regular step")
+    if np.ptp(spans) >= 1e-3:
+        source.note(
+            f"its step varies from {duration(spans.min())} to {duration(spans.max())}"
+            + ("" if form == "simulation" else "; each row holds until the next")
+        )
+
+
+def _round_step(times: np.ndarray) -> float:
+    usual = _usual(np.diff(times))
+    step = max((step for step in _ROUND_STEPS if step <= usual), default=_ROUND_STEPS[0])
+    return step if times[-1] - times[0] > _SLACK * step else usual
+
+
+def _dividing_step(times: np.ndarray, spans: np.ndarray) -> float:
+    """One that divides the whole span, so that the last interval is complete."""
+    total = times[-1] + spans[-1] - times[0]
+    return float(total / np.ceil(total / min(_usual(np.diff(times)), _ROUND_STEPS[-1])))
 
 
 def _common_step(times: np.ndarray, spans: np.ndarray) -> float | None:

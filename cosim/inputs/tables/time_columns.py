@@ -66,15 +66,20 @@ def find(table: FileTable) -> list[int]:
         return _with_time_of_day(table, (moving or whole)[0])
     if parts := _date_parts(table):
         return parts + _time_of_day(table, parts)
-    compact = [i for i, kind in enumerate(kinds) if kind == "number" and _is_day(table, i)]
-    named = [i for i, name in enumerate(table.names) if stamps.names_time(name)]
-    clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
-    days = [i for i in dates + compact if i in (0, *named) or _time_of_day(table, [i])]
-    mentioned = [i for i, name in enumerate(table.names) if stamps.mentions_time(name)]
-    large = [i for i in mentioned if all(re.match(r"\d{9}", cell) for cell in table.head(i)[:3])]
-    large += [i for i in range(len(kinds)) if table.head(i) and stamps.all_compact(table.head(i))]
-    choices = days or clocks or table.matches("time") or named or large or dates or [0]
-    return _with_time_of_day(table, choices[0])
+    return _with_time_of_day(table, _likeliest(table, dates))
+
+
+def _likeliest(table: FileTable, dates: list[int]) -> int:
+    """The time column of a table without whole dates. `dates` may be such as "13/01" or "1/2"."""
+    columns = range(len(table.kinds))
+    named = [i for i in columns if stamps.names_time(table.names[i])]
+    compact_days = [i for i in columns if table.kinds[i] == "number" and _is_day(table, i)]
+    days = [i for i in dates + compact_days if i in (0, *named) or _time_of_day(table, [i])]
+    clocks = [i for i in columns if table.kinds[i] == "clock"]
+    mentioned = [i for i in columns if stamps.mentions_time(table.names[i])]
+    unix = [i for i in mentioned if all(re.match(r"\d{9}", cell) for cell in table.head(i)[:3])]
+    compact = [i for i in columns if table.head(i) and stamps.all_compact(table.head(i))]
+    return (days or clocks or table.matches("time") or named or unix or compact or dates or [0])[0]
 
 
 def _is_day(table: FileTable, index: int) -> bool:
@@ -107,11 +112,9 @@ def _date_parts(table: FileTable) -> list[int]:
     month = _part(table, "month", year)
     if day := month and _part(table, "day", month):
         return year + month + day
-    return (
-        year + _part(table, "day of the year", year)
-        if year and table.named(_PARTS["day of the year"][0])
-        else []
-    )
+    if day := year and _part(table, "day of the year", year):
+        return year + day
+    return []
 
 
 def _time_of_day(table: FileTable, date: list[int]) -> list[int]:
