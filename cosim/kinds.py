@@ -101,7 +101,10 @@ def _solar(name: str, label: str) -> ControllerKind:
 OWN_CONTROL = "control of its own"
 _ONE_ZONE, _ANY_ZONES = ("command", "temp_air"), ("comfort_min", "command_max")
 CONTROLLERS = {
-    "thermostat": _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ANY_ZONES)),
+    "thermostat": replace(
+        _rule(_certain("controllers.rules:Thermostat", "Thermostat", _ANY_ZONES)),
+        ignores=("forecast.level", "forecast.uncertain_gains"),
+    ),
     "embedded": replace(
         _certain("controllers.embedded:Embedded", "Embedded", (OWN_CONTROL,)),
         made_for="boptest, or fmu with no command but setpoints and BOPTEST's inputs",
@@ -180,7 +183,12 @@ _TWO_ZONES = replace(
 _HOUSE = replace(_SAMPLED, our_house=True, outages=True)
 EMULATORS = {
     "modelica": replace(_HOUSE, target="cosim.plants.house:on_fmus"),
-    "linear": replace(_HOUSE, target="cosim.plants.house:linear", exact=True),
+    "linear": replace(
+        _HOUSE,
+        target="cosim.plants.house:linear",
+        exact=True,
+        ignores=(*_FOREIGN_KEYS, *_CYCLING_KEYS),
+    ),
     "two-zone": replace(_TWO_ZONES, target="cosim.plants.two_zone.plant:on_fmus"),
     "two-zone-linear": replace(_TWO_ZONES, target="cosim.plants.two_zone.plant:linear", exact=True),
     "solar-home": EmulatorKind(

@@ -161,6 +161,9 @@ def require_fit(kind: str, plant: Plant) -> None:
             f"emulator, which has no {' or '.join(missing)}. Choose from {', '.join(fitting)}; or "
             f"set emulator.kind to {row.made_for}."
         )
+    hedges_outages = "outage_chance" in row.needs or kind not in kinds.CONTROLLERS
+    if plant.layout.rooms and not (site.experiment.grid.outages or hedges_outages):
+        site.notes += unused_notes(site.experiment, ["grid"], "without grid.outages")
     setpoints = [c.name for c in plant.layout.room_commands if c.kind == "setpoint"]
     if setpoints and row.plans and "command_max" in row.needs:
         site.note(setpoints[0], [SETPOINT_NOTE])

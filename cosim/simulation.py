@@ -10,6 +10,7 @@ from controllers.base import Context
 from controllers.models.state_space import Model
 from cosim import plants
 from cosim.experiment.load import Source, load_experiment
+from cosim.experiment.unused import Audit
 from cosim.loop.loop import Loop, setting_up
 from cosim.loop.plant import context_of
 from cosim.modelling.sources import controller_model
@@ -50,6 +51,7 @@ class Simulation(Loop):
     ) -> None:
         checked = load_experiment(experiment, settings)
         path = None if out is None else Path(out)
+        self._audit = Audit()
         super().__init__(plants.make(checked), path, perfect=checked.foresight)
 
     @cached_property
@@ -57,6 +59,11 @@ class Simulation(Loop):
         """What a controller is built from: the step, the plant's layout and limits, its model."""
         with setting_up():
             return context_of(self._plant, lambda: self._model)
+
+    def _last_notes(self) -> list[str]:
+        keys = self._plant.site.experiment
+        where = f'in a run of "{keys.controller.kind}" on "{keys.emulator.kind}"'
+        return self._audit.notes(keys, where, self._plant.site.notes)
 
     def _step_kpis(self) -> dict[str, float]:
         assert self._recorder

@@ -1,5 +1,6 @@
 """How an MPC plans commands that are not simply heat: in efforts, which cost from zero up."""
 
+from collections import ChainMap
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,9 @@ def priceable(context: Context) -> Context:
     """A price times a setpoint is no cost, so there the objective is to use the least."""
     if not has_setpoint(context):
         return context
-    return replace(context, settings={**context.settings, "objective": "heat"})
+    # Not a copy, which would count as a use of every key.
+    settings = ChainMap({"objective": "heat"}, context.settings)  # type: ignore[arg-type]
+    return replace(context, settings=settings)
 
 
 def efforts_for(context: Context, inputs: tuple[str, ...]) -> Efforts | None:

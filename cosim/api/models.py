@@ -16,7 +16,7 @@ from cosim.api.frames import frame_of, table_frame
 from cosim.errors import InputError
 from cosim.experiment import reuse
 from cosim.experiment.load import Source, load_experiment
-from cosim.experiment.unused import unused_notes
+from cosim.experiment.unused import Audit, unused_notes
 from cosim.files import writing
 from cosim.formatting import plain
 from cosim.loop.loop import Progress
@@ -117,11 +117,11 @@ def require_replaceable_model(path: Path | None) -> None:
 def fit_model(
     source: Source | Result, settings: Mapping[str, Any], *, fresh: bool = False
 ) -> FittedModel:
-    with reuse.session(fresh).entered():
-        return _fit_model(source, settings)
+    with reuse.session(fresh).entered(), Audit().covering() as audit:
+        return _fit_model(source, settings, audit)
 
 
-def _fit_model(source: Source | Result, settings: Mapping[str, Any]) -> FittedModel:
+def _fit_model(source: Source | Result, settings: Mapping[str, Any], audit: Audit) -> FittedModel:
     """Notes are logged as soon as they are known, since they may explain a refusal."""
     if _is_experiment(source):
         assert not isinstance(source, Result)
@@ -145,6 +145,8 @@ def _fit_model(source: Source | Result, settings: Mapping[str, Any]) -> FittedMo
             notes += unused_notes(experiment, _OF_EXCITATION, "on measurements")
         _tell(notes)
         found = identified(record, experiment.identify, label)
+    _tell(unused := audit.notes(experiment, "on this fit", notes))
+    notes += unused
     for warning in found.warnings:
         log.warning("%s", warning)
     return FittedModel(
@@ -219,9 +221,12 @@ class PlannedValidation:
             require_replaceable(folder)
             with writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-        with reuse.session(fresh).entered():
+        with reuse.session(fresh).entered(), Audit().covering() as audit:
             result = self.result or execute(self.experiment, folder and folder / "run.h5", progress)
-            return judged(self.experiment, result, self.others)
+            found = judged(self.experiment, result, self.others)
+        if not self.result:  # the keys of a stored run had their effect on that run
+            found.notes += audit.notes(self.experiment, "on this validation", found.notes)
+        return found
 
 
 def plan_validation(

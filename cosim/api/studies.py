@@ -30,12 +30,20 @@ class FinishedStudy:
     reused: int
 
 
-def run_study(study: Study, experiment: Experiment, folder: Path, **options: Any) -> FinishedStudy:
-    """Run a study's cases into a folder. `options` are those of `Sweep`."""
+def run_study(
+    study: Study, experiment: Experiment, folder: Path, base: str | None = None, **options: Any
+) -> FinishedStudy:
+    """Run a study's cases into a folder. `options` are those of `Sweep`.
+
+    `base` is the example that gave the keys which the user left out.
+    """
     with Sweep(experiment, folder, **options) as engine:
         findings = study(engine)
     findings.warnings[:0] = case_warnings(engine.cases) + engine.warnings
     findings.notes += sorted(engine.notes)
+    if all(case.complete for case in (*engine.cases, *findings.cases)):
+        example = load_experiment({}, base=base) if base else None
+        findings.notes += engine.audit.notes(experiment, "in this study", findings.notes, example)
     return FinishedStudy(findings, engine.computed, engine.reused)
 
 

@@ -67,7 +67,13 @@ def study_command(
         with resumable(folder):
             with common.progress("Cases") as advance:
                 done = run_study(
-                    study, checked, folder, home=home_of(experiment), progress=advance, **options
+                    study,
+                    checked,
+                    folder,
+                    base,
+                    home=home_of(experiment),
+                    progress=advance,
+                    **options,
                 )
             present(done.findings, folder, answer)
         answer.data |= {"computed": done.computed, "reused": done.reused}

@@ -8,6 +8,7 @@ from pathlib import Path
 from cosim.digests import file_digest
 from cosim.experiment.load import map_files
 from cosim.schema import STUDY_TABLES, Experiment
+from cosim.schema.reads import unrecorded
 
 
 @cache
@@ -23,6 +24,7 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
+@unrecorded()
 def identity(experiment: Experiment) -> str:
     """Equal where the results are: files count by their content, and labels not at all."""
     by_content = map_files(experiment, lambda key, path: Path(file_digest(path)))

@@ -17,10 +17,12 @@ from cosim.errors import InputError
 from cosim.experiment.plugins import BUILT_IN
 from cosim.files import read_text
 from cosim.schema import FORMAT_VERSION, Experiment, PeriodKeys
+from cosim.schema.reads import unrecorded
 
 Source = str | os.PathLike | Mapping[str, Any] | Experiment
 
 
+@unrecorded()
 def load_experiment(
     source: Source,
     settings: Mapping[str, Any] | None = None,

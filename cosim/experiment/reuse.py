@@ -26,6 +26,7 @@ from cosim.experiment.load import map_files
 from cosim.experiment.watch import UNKNOWN
 from cosim.files import inputs_of, replace_file
 from cosim.schema import Experiment
+from cosim.schema.reads import Reads, replay, unrecorded
 from fmus.cache import folder as fmu_cache
 
 Origin = dict[str, str]
@@ -88,6 +89,7 @@ class Witness:
         """A named file that was touched meanwhile, so that the result may be of any content."""
         return next((p for p, stamp in self._named.items() if stamp != file_stamp(p)), None)
 
+    @unrecorded()
     def origin(self) -> Origin:
         found = {
             f"file {path}": digest if stamp == file_stamp(path) else UNKNOWN
@@ -157,11 +159,14 @@ def cached(
             if kept["session"] != current.token:
                 notes.append(f"{what}: reused from an earlier run; --fresh makes it anew")
             merge(current.borrowed, kept["origin"])
+            replay(kept["keys_read"])
             return kept["data"]
+        reads = Reads()
         data, origin = make(), Origin()
         for witness in witnesses:
             merge(origin, witness.origin())
-        content = json.dumps({"data": data, "session": current.token, "origin": origin}).encode()
+        made = {"data": data, "session": current.token, "origin": origin}
+        content = json.dumps(made | {"keys_read": sorted(reads.names())}).encode()
         try:
             if not any(witness.changed() for witness in witnesses):
                 replace_file(entry, content + seal_of(io.BytesIO(content), len(content)))

@@ -131,7 +131,7 @@ class Loop:
             recorder.add(decision, self._forecast.read, commands, self._checked(self._latest))
             self._step += 1
             if self._step >= self._total:
-                recorder.finish()
+                recorder.finish(last_notes=self._last_notes)
                 self._running = False
             return self._observe()
         except BaseException as error:
@@ -159,6 +159,10 @@ class Loop:
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self.close()
+
+    def _last_notes(self) -> list[str]:
+        """What can be said only once a run is complete."""
+        return []
 
     def _observe(self) -> Observation:
         *known, self._time = self._feed.now(self._step)

@@ -1,7 +1,7 @@
 """Gathering a run's steps into blocks for the store, and scoring it at its end."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -77,14 +77,16 @@ class Recorder:
             return self._writer.copy(self._scores() | {"message": "The run is not done yet."})
 
     @uninterrupted()
-    def finish(self, failure: str = "") -> Path | None:
+    def finish(self, failure: str = "", last_notes: Callable[[], list[str]] = list) -> Path | None:
         """Score the run and close its file. Return where that is, if it is on disk."""
         if not self._writer.file:
             return None
         if self._done and not self._finishing:
             self._finishing = True  # an interrupt may bring us here again
             self._writer.write(self._block())
-        self._writer.annotate(self._scores())
+        scores = self._scores()
+        scores["notes"] += last_notes()
+        self._writer.annotate(scores)
         path = self._writer.close(failure)
         self.kept = bool(path) or not isinstance(self.location, Path)
         return path

@@ -6,6 +6,7 @@ from cosim.experiment import plugins
 from cosim.experiment.unused import unused_notes
 from cosim.loop.plant import Plant
 from cosim.schema import Experiment
+from cosim.schema.series import Reading
 
 
 def make(experiment: Experiment) -> Plant:
@@ -24,4 +25,8 @@ def make(experiment: Experiment) -> Plant:
     else:
         plant = factory(experiment, **keys.options)
     plant.site.notes += unused_notes(experiment, kind.ignores, f'on the emulator "{keys.kind}"')
+    if not experiment.weather.file and "weather" not in kind.ignores:
+        names = (*Reading.model_fields, "columns", "units", "temp_unit")
+        keys_of_file = [f"weather.{name}" for name in names]
+        plant.site.notes += unused_notes(experiment, keys_of_file, "without weather.file")
     return plant

@@ -28,6 +28,7 @@ _TABLES = (
     "versions",
     "fmu_sha256",
     "origin",
+    "keys_read",
 )
 
 

@@ -1,5 +1,6 @@
 """Every key of an experiment file, with its default and its limits."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, Literal, Self
 
@@ -25,6 +26,7 @@ from cosim.schema.known import Known
 from cosim.schema.load_shifting import LoadShiftingKeys
 from cosim.schema.model import IdentifyKeys, ModelKeys, ValidationKeys
 from cosim.schema.outage import GridKeys, OutageKeys, SolarHomeKeys
+from cosim.schema.reads import unrecorded
 from cosim.schema.self_consumption import HotWaterKeys, SelfConsumptionKeys, TwoZoneKeys
 from cosim.schema.studies import CompareKeys, ReliabilityKeys, SizingKeys
 
@@ -94,6 +96,10 @@ class Experiment(Keys):
     outage: OutageKeys = OutageKeys()
     load_shifting: LoadShiftingKeys = LoadShiftingKeys()
 
+    def _read_whole(self, names: Iterable[str]) -> None:
+        """A dump of the whole experiment is for storing or copying it."""
+
+    @unrecorded()
     def stored(self) -> dict[str, Any]:
         """As results hold it, and as `load_experiment` takes it again."""
         keys = self.model_dump(mode="json", exclude_none=True)

@@ -1,11 +1,13 @@
 """The kinds of value that several tables share."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from cosim.clock import seconds_of
+from cosim.schema.reads import RecordingDict, note_read, unrecorded
 
 SEVEN_HOUSES = (
     "best",
@@ -49,9 +51,38 @@ Size = Annotated[float, Field(ge=0, le=1000)]
 
 
 class Keys(BaseModel):
+    """A table. It records which of its keys are read, one by one or in a dump."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True
     )
+
+    if not TYPE_CHECKING:  # or any attribute would pass for one
+
+        def __getattribute__(self, name):
+            if name in object.__getattribute__(self, "__dict__"):
+                note_read(type(self).__name__, name)
+            return object.__getattribute__(self, name)
+
+        def model_dump(self, **options):
+            dumped = super().model_dump(**options)
+            self._read_whole(dumped)
+            return dumped
+
+        def model_dump_json(self, **options):
+            self.model_dump(include=options.get("include"), exclude=options.get("exclude"))
+            return super().model_dump_json(**options)
+
+    def _read_whole(self, names: Iterable[str]) -> None:
+        for name in names:
+            if isinstance(value := getattr(self, name), Keys):
+                value._read_whole(vars(value))
+
+    @unrecorded()
+    def as_dict(self, **instead: Any) -> RecordingDict:
+        """A dump in which a key counts as read only once it is looked up."""
+        tables = {name: value.as_dict() for name, value in self if isinstance(value, Keys)}
+        return RecordingDict(type(self).__name__, self.model_dump() | tables | instead)
 
 
 class PlugInKeys(Keys):

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from cosim import kinds
 from cosim.schema.base import Confidence, Keys, PlugInKeys
 from cosim.schema.outage import OutageControlKeys
+from cosim.schema.reads import unrecorded
 from cosim.schema.self_consumption import SelfConsumptionControlKeys
 
 
@@ -52,9 +53,10 @@ class ControllerKeys(PlugInKeys):
         by_load = kind.cop_by_load and objective != "heat"
         return {"objective": objective, "cop": self.cop or ("load" if by_load else "mean")}
 
+    @unrecorded()
     def resolved(self) -> dict[str, Any]:
         """The table as a controller gets it."""
-        return self.model_dump() | self.chosen()
+        return self.as_dict(**self.chosen())
 
     @model_validator(mode="after")
     def _knows_load(self) -> Self:

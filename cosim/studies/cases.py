@@ -31,6 +31,7 @@ class StoredCase:
     fallbacks: int
     notes: list[str]
     origin: dict[str, str]
+    keys_read: list[list[str]]
 
 
 def read_case(path: Path) -> StoredCase | None:
@@ -45,4 +46,5 @@ def read_case(path: Path) -> StoredCase | None:
         return None
     if found["status"] != "complete" or found.get("identity") != path.stem:
         return None
-    return StoredCase(found["kpis"], found["solver"]["fallbacks"], found["notes"], found["origin"])
+    fields = {name: found[name] for name in ("kpis", "notes", "origin", "keys_read")}
+    return StoredCase(fallbacks=found["solver"]["fallbacks"], **fields)

@@ -6,6 +6,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,9 +20,11 @@ from cosim.errors import InputError, RunError
 from cosim.experiment import plugins, reuse
 from cosim.experiment.identity import identity
 from cosim.experiment.load import load_experiment
+from cosim.experiment.unused import Audit, all_keys, with_tables
 from cosim.experiment.watch import UNKNOWN, content_of
 from cosim.files import DRAFTS, writing
 from cosim.schema import Experiment
+from cosim.schema.reads import KeyName, Reads, replay
 from cosim.studies import findings
 from cosim.studies.cases import Case, StoredCase, read_case
 from cosim.studies.cluster import ClusterWorkers
@@ -84,21 +87,22 @@ class Sweep:
         self._first_refused: Case | None = None
         self._lock = FileLock(folder / "cases" / ".lock", timeout=0)
         self._session = reuse.session(fresh)
-        self._entered = self._session.entered()
+        self.audit, self._entered = Audit(), ExitStack()
         self._inputs: dict[Path, tuple[tuple[int, ...], str]] = {}
         self._origin: reuse.Origin = {}
         self._doubts: set[str] = set()
         self._pin(experiment)
 
     def __enter__(self) -> Self:
-        self._entered.__enter__()
+        self._entered.enter_context(self._session.entered())
+        self._entered.enter_context(self.audit.covering())
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: object) -> None:
         if self._workers:
             self._workers.close()
         self._lock.release(force=True)
-        self._entered.__exit__(None, None, None)
+        self._entered.close()
         # A study reads its inputs too, and may have stumbled over one that changed.
         if error is None or isinstance(error, InputError):
             self.require_unchanged()
@@ -139,11 +143,14 @@ class Sweep:
             InputError: The function raised it.
             RunError: The function raised anything else, or its worker was lost.
         """
-        function = partial(_in_session, self._session, function)
+        call = partial(_in_session, self._session, function)
         if self._scheduler or min(len(items), self.width) > 1:
-            return self._started().map(function, items) if items else []
-        with threadpool_limits(1):  # as in a worker, so that the rounding is the same
-            return [applied(function, item) for item in items]
+            answers = self._started().map(call, items) if items else []
+        else:
+            with threadpool_limits(1):  # as in a worker, so that the rounding is the same
+                answers = [applied(call, item) for item in items]
+        replay(name for _, keys_read in answers for name in keys_read)
+        return [outcome for outcome, _ in answers]
 
     @property
     def width(self) -> int:
@@ -224,6 +231,9 @@ class Sweep:
         case.kpis, case.fallbacks = stored.kpis, stored.fallbacks
         self.notes.update(stored.notes)
         reuse.merge(self._origin, stored.origin)
+        # What the case read of a key that the study set for it was not the user's value.
+        ours = {name for key, name in all_keys().items() if case.settings.keys() & with_tables(key)}
+        replay(name for name in stored.keys_read if tuple(name) not in ours)
 
     @property
     def warnings(self) -> list[str]:
@@ -291,9 +301,12 @@ class Sweep:
             self._first_refused = case
 
 
-def _in_session(session: reuse.Session, function: Callable[[Item], Outcome], item: Item) -> Outcome:
+def _in_session(
+    session: reuse.Session, function: Callable[[Item], Outcome], item: Item
+) -> tuple[Outcome, set[KeyName]]:
+    reads = Reads()
     with session.entered():
-        return function(item)
+        return function(item), reads.names()
 
 
 def _warn(case: Case) -> None:

@@ -13,8 +13,10 @@ from cosim.clock import stamp_of
 from cosim.errors import InputError, RunError, WriteError, describe, lack_of_room
 from cosim.experiment.identity import identity
 from cosim.experiment.reuse import Origin, Session, Witness
+from cosim.experiment.unused import Audit
 from cosim.files import move
 from cosim.schema import Experiment
+from cosim.schema.reads import KeyName
 from emulators.process import Child, ChildLost
 
 # Some FMUs leak, or fail after a thousand instances, so no process lives longer than this.
@@ -57,12 +59,12 @@ class Runner:
         """
         self._report(math.nan)
         witness = Witness(job.experiment)
-        with replace(job.session, borrowed={}).entered():
+        with replace(job.session, borrowed={}).entered(), Audit().covering() as audit:
             failure = self._simulate(job.experiment, path)
             if changed := witness.changed():
                 failure = Failure(f"{changed} keeps changing", disturbed=True)
             if not failure:
-                _accept(job, witness.origin(), path)
+                _accept(job, witness.origin(), audit.reads.names(), path)
             elif failure.disturbed:
                 partial_of(path).unlink(missing_ok=True)
         return failure
@@ -92,10 +94,11 @@ class Runner:
         return applied(function, item)
 
 
-def _accept(job: Job, origin: Origin, path: Path) -> None:
+def _accept(job: Job, origin: Origin, keys_read: set[KeyName], path: Path) -> None:
     from cosim.results.store import amend
 
     attributes: dict[str, Any] = {"identity": path.stem, "origin": origin}
+    attributes["keys_read"] = sorted(keys_read)
     if job.sent_as:
         # A plug-in's copy lies alone in its folder, which so has no bearing.
         attributes["origin"] = {k: v for k, v in origin.items() if not k.startswith("folder ")}

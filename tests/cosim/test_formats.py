@@ -27,6 +27,18 @@ def test_a_run_of_version_1_opens_whole():
     assert list(result.control["status"]) == ["optimal"] * 3
 
 
+def test_a_run_of_version_1_with_checksums_opens_whole_with_its_seal_and_without(tmp_path):
+    sealed, unsealed = FORMATS / "run-v1-checksums.h5", tmp_path / "run.h5"
+    unsealed.write_bytes(sealed.read_bytes().rpartition(b"\nbuilding-cosim crc32 ")[0])
+    for result in map(cosim.load, (sealed, unsealed)):
+        assert (result.status, len(result.signals), len(result.control["time"])) == (
+            "complete",
+            3,
+            3,
+        )
+        assert result.kpis["heat_kwh"] == pytest.approx(result.signals["heat"].sum() / 4)
+
+
 def test_an_experiment_of_version_1_means_what_its_run_stored():
     stored, file = cosim.load(FORMATS / "run-v1.h5"), FORMATS / "experiment-v1.toml"
     # The run spells out that there is no backup heater.

@@ -24,6 +24,7 @@ from cosim.inputs.series import HOUR
 from cosim.results.result import load
 from cosim.results.store import Block, Column, Writer
 from cosim.schema import Experiment
+from cosim.schema.reads import unrecorded
 from cosim.studies.cases import Case
 from cosim.studies.demand_response import storage
 from cosim.studies.demand_response.fleet import Member, building_of, plant_for
@@ -146,6 +147,7 @@ def negotiate(engine: Sweep, negotiations: Sequence[Negotiation]) -> None:
             ) from None
 
 
+@unrecorded()
 def _identity(experiment: Experiment, states: np.ndarray | None) -> str:
     table = map_files(experiment.demand_response, lambda key, path: Path(file_digest(path)))
     keys = table.model_dump(mode="json", exclude={"emitters", "max_rounds"})
@@ -202,6 +204,7 @@ def _finish(engine: Sweep, market: _Open) -> None:
     attributes = {
         "identity": name,
         "origin": {},
+        "keys_read": sorted(engine.audit.reads.names()),
         "experiment": market.experiment.stored(),
         "seed": market.experiment.seed,
         "facts": {"dwellings": [building.count for building in negotiation.buildings]},

@@ -80,7 +80,7 @@ def test_a_full_disk_at_any_moment_keeps_what_was_saved_and_the_earlier_result(d
             part = cosim.load(path)
             kept[-1] = len(part.signals)
             assert part.status == "partial"
-            assert part.signals.equals(whole.signals[: kept[-1]])
+            assert part.signals.equals(whole.signals.iloc[: kept[-1]])
             path.unlink()
         assert not list(tmp_path.glob("*partial*"))
     assert out.read_bytes() == before
