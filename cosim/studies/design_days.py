@@ -37,7 +37,7 @@ class Window(NamedTuple):
         return {"period.start": stamp_of(self.start)[:5], "period.days": self.days}
 
 
-class Trial(NamedTuple):
+class TrialPeriod(NamedTuple):
     """Days to run, with the settings that make them, and in words how they were made."""
 
     window: Window
@@ -68,7 +68,9 @@ def coldest(outdoors: Series, days: int, warmup_days: float) -> Window:
     return Window((first + int(running.argmin())) * DAY, days, float(running.min()))
 
 
-def cold_spell(outdoors: Series, days: int, warmup_days: float, temp_design: float | None) -> Trial:
+def cold_spell(
+    outdoors: Series, days: int, warmup_days: float, temp_design: float | None
+) -> TrialPeriod:
     """The coldest days, brought down to `temp_design` if they are warmer and it is given."""
     window = coldest(outdoors, days, warmup_days)
     span = f"coldest {days} days, from" if days > 1 else "coldest day,"
@@ -80,7 +82,7 @@ def cold_spell(outdoors: Series, days: int, warmup_days: float, temp_design: flo
             if temp_design is None
             else f", which reaches the design temperature of {degrees(temp_design)}"
         )
-        return Trial(window, dict(window.settings), f"{found}{reaches}.")
+        return TrialPeriod(window, dict(window.settings), f"{found}{reaches}.")
     lead = stamp_of(window.start - LEAD_DAYS * DAY)[:5]
     settings: dict[str, Any] = {
         **window.settings,
@@ -93,7 +95,7 @@ def cold_spell(outdoors: Series, days: int, warmup_days: float, temp_design: flo
         f"the design temperature of {degrees(temp_design)}, give or take {SWING:g} degrees over "
         "the day, and without direct sun."
     )
-    return Trial(window._replace(temperature=temp_design), settings, story)
+    return TrialPeriod(window._replace(temperature=temp_design), settings, story)
 
 
 def _date(seconds: float) -> str:
@@ -101,12 +103,14 @@ def _date(seconds: float) -> str:
     return f"{day} {_MONTHS[month - 1]}"
 
 
-def year(outdoors: Series, warmup_days: float) -> Trial:
+def year(outdoors: Series, warmup_days: float) -> TrialPeriod:
     """One continuous run: a whole year, or all the whole days of weather that is shorter."""
     warmup = warmup_days if outdoors.periodic else 0
     first, means = _daily_means(outdoors, warmup, 1)
     window = Window(first * DAY, len(means), float(means.mean()))
-    return Trial(window, window.settings | {"period.warmup_days": warmup, "output.plans": False})
+    return TrialPeriod(
+        window, window.settings | {"period.warmup_days": warmup, "output.plans": False}
+    )
 
 
 def season(outdoors: Series, count: int, warmup_days: float) -> list[Window]:
