@@ -21,6 +21,7 @@ from cosim.studies import choice, design_days, size_search
 from cosim.studies.compare import BASELINE
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
+from cosim.studies.shared_curve import FLOW_CURVE, settings_of
 from cosim.studies.size_search import meets
 from cosim.studies.strategies import Strategy, distinct_houses, named_houses, strategies
 
@@ -36,6 +37,7 @@ class Sizing:
         self.strategies = strategies(table.controllers, [self.experiment.controller.confidence])
         self.houses = distinct_houses(self.experiment, table.houses)
         self.warnings: list[str] = []
+        self._by_strategy: dict[Strategy, dict[str, Any]] = {}
 
         warmup = self.experiment.period.warmup_days
         kind = kinds.emulator(self.experiment.emulator.kind)
@@ -80,6 +82,12 @@ class Sizing:
             demand = plant.sample.reference_demand
             self.rules = {"Q_nom": round(demand, 2), "1.5 × Q_nom": round(OVERSIZING * demand, 2)}
 
+    def _settings(self, strategy: Strategy) -> dict[str, Any]:
+        if strategy not in self._by_strategy:
+            middle = self.year.settings | {"heat_pump.size_kw": self.sizes[len(self.sizes) // 2]}
+            self._by_strategy[strategy] = settings_of(strategy, self.experiment, middle)
+        return self._by_strategy[strategy]
+
     def discomfort(
         self, chosen: Sequence[Strategy], sizes: Sequence[float], houses: Sequence[str | int]
     ) -> np.ndarray:
@@ -87,7 +95,7 @@ class Sizing:
         require_sane(len(chosen) * len(sizes) * len(houses))
         cases = self.sweep.run(
             [
-                s.settings
+                self._settings(s)
                 | {"heat_pump.size_kw": size, "building.sample": h}
                 | self.design.settings
                 | self.one_model
@@ -163,7 +171,10 @@ class Sizing:
             return sizes
         cases = self.sweep.run(
             [
-                strategy.settings | {"heat_pump.size_kw": size} | window.settings | self.one_model
+                self._settings(strategy)
+                | {"heat_pump.size_kw": size}
+                | window.settings
+                | self.one_model
                 for size in sizes
                 for window in self.season
             ]
@@ -180,7 +191,7 @@ class Sizing:
         """A whole year of the experiment's house: the investment's annuity and the bill."""
         cases = self.sweep.run(
             [
-                strategy.settings
+                self._settings(strategy)
                 | {"heat_pump.size_kw": size}
                 | self.year.settings
                 | self.one_model
@@ -294,7 +305,7 @@ def _tables(
 
 def _answer(study: Sizing, found: dict[str, dict], target: float) -> list[str]:
     design, table, lines = study.design.window, study.table, []
-    against = choice.BASELINE if choice.BASELINE in found else BASELINE.controller
+    against = FLOW_CURVE if FLOW_CURVE in found else BASELINE.controller
     baseline, heater = found.get(against, {}), study.experiment.heat_pump.backup_kw
     for kind, row in found.items():
         if row["size_kw"] is None:

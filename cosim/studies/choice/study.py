@@ -13,14 +13,21 @@ from cosim.studies import design_days, size_search
 from cosim.studies.cases import Case
 from cosim.studies.choice import wording
 from cosim.studies.choice.assumptions import assumptions
-from cosim.studies.choice.candidates import CURVE_BELOW, CURVE_UP_TO, SUMMARY_COLUMNS, candidates_of
+from cosim.studies.choice.candidates import (
+    CURVE_BELOW,
+    CURVE_UP_TO,
+    SUMMARY_COLUMNS,
+    Candidate,
+    candidates_of,
+)
 from cosim.studies.choice.wording import Row
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
+from cosim.studies.shared_curve import FLOW_CURVE, settings_of
 from cosim.studies.strategies import Strategy, distinct_houses, strategies
 
 # Unless `sizing.controllers` names others. The first is the baseline wherever it is among them.
-CONTROLLERS = (wording.BASELINE, "smpc-adaptive")
+CONTROLLERS = (FLOW_CURVE, "smpc-adaptive")
 # The default target for each design day, in K·h: as if 1 K too cold for three hours.
 TARGET_A_DAY = 3.0
 # What a controller saves is taken to differ between candidates by at most this share of the bill.
@@ -74,7 +81,9 @@ class Choice:
         # The experiment's own house comes first, and is the one that is shown.
         houses = [self.experiment.building.sample, *self.houses]
         require_sane(len(pairs) * (len(houses) + 1))
-        cases = [s.settings | c.settings | self.one_model for s, c in pairs]
+        reference = self._best_match().settings | self.year.settings
+        own_settings = {s: settings_of(s, self.experiment, reference) for s in self.strategies}
+        cases = [own_settings[s] | c.settings | self.one_model for s, c in pairs]
         spells = self.sweep.run(
             [c | self.spell.settings | {"building.sample": h} for c in cases for h in houses]
         )
@@ -105,6 +114,11 @@ class Choice:
             ]
         )
         return rows, hours
+
+    def _best_match(self) -> Candidate:
+        """The candidate whose capacity is nearest to the design load."""
+        design = np.array([self.table.design_outdoor])
+        return min(self.candidates, key=lambda c: abs(np.subtract(*c.curves(design))[0]))
 
     def _trace(self, case: Case) -> list[dict[str, float]]:
         """Means over each hour."""

@@ -5,10 +5,9 @@ from typing import Any
 from cosim import kinds
 from cosim.formatting import degrees
 from cosim.schema import Experiment
+from cosim.studies.shared_curve import FLOW_CURVE
 
 Row = dict[str, Any]
-# What heat pumps are sold with, and so what any other controller is held against.
-BASELINE = "flow-curve"
 # Life-cycle costs closer than this share are a tie, as the maps are no more exact.
 TIE = 0.03
 # From these on, the heater's share of the heat in %, and the share of cold draws, are warned of.
@@ -21,12 +20,12 @@ def currency(experiment: Experiment) -> str:
 
 
 def predicts(kind: str) -> bool:
-    return kind != BASELINE and kinds.controller(kind).plans
+    return kind != FLOW_CURVE and kinds.controller(kind).plans
 
 
 def control(kind: str) -> str:
     """What a client would call a controller."""
-    if kind == BASELINE:
+    if kind == FLOW_CURVE:
         return "the usual heating curve, well tuned"
     return f"{'predictive' if predicts(kind) else 'simple'} control ({kinds.label_of(kind)})"
 

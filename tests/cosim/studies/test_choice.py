@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import cosim
+from controllers.flow_curve import first_settings
 from cosim.experiment.load import load_experiment
 from cosim.inputs.series import DAY, Series
-from cosim.studies import design_days, findings
+from cosim.studies import design_days, findings, shared_curve
 from cosim.studies.choice.candidates import candidates_of
 from cosim.studies.choice.study import contenders
+from cosim.studies.strategies import strategies
 
 pytestmark = pytest.mark.usefixtures("no_workers")
 QUICK = {
@@ -84,6 +86,19 @@ def test_a_further_controller_runs_only_the_candidates_that_could_win():
     rows = [{"suffices": warm} for warm in (False, True, True, True)]
     assert contenders(baseline, rows) == [1, 2]
     assert contenders([{}, *baseline[1:]], [{"suffices": True}] * 4) == [0, 1, 2]
+
+
+def test_candidates_share_a_curve_but_for_its_offset_and_least_load(monkeypatch):
+    def tuned(plant):
+        return first_settings(55, {"design_flow": 7 * plant.size_kw})
+
+    monkeypatch.setattr(shared_curve, "tuned_settings", tuned)
+    curve, other = strategies(["flow-curve", "dmpc"], [0.9])
+    experiment, reference = load_experiment("choose"), {"heat_pump.size_kw": 6}
+    settings = shared_curve.settings_of(curve, experiment, reference)
+    keys = load_experiment(experiment, settings).controller.curve
+    assert (keys.design_flow, keys.offset_k, keys.least_load) == (42, None, None)
+    assert shared_curve.settings_of(other, experiment, reference) == other.settings
 
 
 def test_at_the_balance_point_the_capacity_is_the_load():
