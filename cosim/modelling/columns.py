@@ -35,7 +35,7 @@ def choose(file: FileTable, keys: IdentifyKeys) -> Chosen:
     if len(set(taken)) < len(taken):
         raise file.source.error("identify.columns names one column twice. Give each its own.")
     labels = selection.labels(file)
-    headings = [word[0] for name in (*file.names, *labels) if (word := re.match(r"\w+", name))]
+    headings = filter(None, map(_signal_of, (*file.names, *labels)))
     named = ["temp_air", "heat", "command", "temp_outdoor", *USUAL_DRIVERS, *headings]
     found = [n for n in named if n not in given and (file.matches(n) or n in labels)]
     found = [
@@ -65,6 +65,12 @@ def choose(file: FileTable, keys: IdentifyKeys) -> Chosen:
     if others := [name for name in found if re.fullmatch(_ZONE, name) and name not in columns]:
         notes.append(f"{', '.join(others)} was left out; identify.zones makes it a zone")
     return Chosen({k: column for k, column in columns.items() if k not in spare}, zones, notes)
+
+
+def _signal_of(heading: str) -> str:
+    """The name that a heading would have as a signal: "Temp Air A [K]" is temp_air_a."""
+    name = "_".join(re.split(r"[\[(]", heading)[0].split())
+    return name if re.fullmatch(_SIGNAL, name) else name.lower()
 
 
 def _zones(names: Sequence[str], word: str | None) -> dict[str, list[str]]:

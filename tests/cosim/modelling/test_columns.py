@@ -30,6 +30,7 @@ A, B = "temp_air_a", "temp_air_b"
     [
         ([A, B, "heat_a", "heat_b", "heat"], {}, {"heat_a": (A,), "heat_b": (B,)}),
         ([A, B, "heat", "command_b"], {}, {"command_b": (B,)}),
+        ([A.upper(), "Temp Air B (°C)", "HEAT_A"], {}, {"heat_a": (A,)}),
         ([A, f"{B} [degC]", "heat"], {}, {"heat": (A, B)}),
         ([A, B, "heat_a", "command_a"], {"input": "command"}, {"command_a": (A,)}),
         ([A, "Tb", "Q"], {"columns": {B: "Tb", "heat_a": "Q"}}, {"heat_a": (A,)}),
