@@ -28,7 +28,7 @@ def undrawn(monkeypatch):
     """Call it to leave the commands' figures out from then on, since they are slow."""
 
     def stop():
-        blank = SimpleNamespace(savefig=lambda path: None)
+        blank = SimpleNamespace(savefig=lambda path, **options: None)
         monkeypatch.setattr("cosim.report.identification.held_out_figure", lambda found: blank)
         monkeypatch.setattr("cosim.report.validation.figures", lambda findings: {})
 
