@@ -4,7 +4,8 @@
     python benchmarks/model_exchange.py wrapped.fmu oveHeaPumY_u reaTZon_y --on oveHeaPumY_activate
 
 Without arguments the FMU is two of the library's houses side by side. The input switches at
-random whole hours, and the output is read every five minutes. Times are CPU seconds.
+random whole hours, and the output is read every five minutes. Times are CPU seconds, the least of
+three rounds in which the sides take turns.
 """
 
 import argparse
@@ -80,7 +81,10 @@ def main():
     hourly = np.random.default_rng(0).choice([0.0, 0.5, 1.0], 24 * arguments.days)
     commands = np.repeat(hourly, round(3600 / STEP)).tolist()
     with threadpool_limits(1):
-        (a, found), (b, expected) = (side(path, arguments, commands) for side in (ours, theirs))
+        rounds = [[side(path, arguments, commands) for side in (ours, theirs)] for _ in range(3)]
+    (a, found), (b, expected) = (
+        min(side, key=lambda r: r[0]) for side in zip(*rounds, strict=True)
+    )
     print(f"{describe(path).states} states, {arguments.days} days")
     print(f"ours {a:.2f} s, FMPy's CVode {b:.2f} s, ratio {a / b:.2f}")
     print(f"the outputs differ by at most {np.abs(found - expected).max():.2g}")

@@ -21,6 +21,7 @@ CHATTER_EVENTS, CHATTER_SECONDS = 500, 1.0
 LONGEST_STEP = 900.0
 # The solver runs this far, in seconds, before it starts anew.
 _SPAN = 1e6
+_MOST_REPEATS = 10
 
 
 class Integrator:
@@ -36,6 +37,7 @@ class Integrator:
         self._fmu, self._time, self._stop = fmu, time, math.inf if stop is None else stop
         self._size, self._indicators = description.states, description.indicators
         self._solver = StiffSolver(max(min(description.tolerance or TOLERANCE, TOLERANCE), 1e-12))
+        self._lags = description.from_openmodelica
         self._crossings: deque[float] = deque(maxlen=CHATTER_EVENTS)
         self._origin = self._reached = time  # of the solver
         self._settle()
@@ -45,6 +47,14 @@ class Integrator:
         self._fmu.enter_event_mode()
         change()
         self._settle()
+        # OpenModelica's FMUs may call an event settled while a relation still lags behind, as
+        # `x > 0` does when x jumps to 0. They catch up in the next event, so that comes at once.
+        for _ in range(_MOST_REPEATS if self._lags else 0):
+            before = self._domains
+            self._fmu.enter_event_mode()
+            self._settle()
+            if self._domains == before:
+                break
 
     def _settle(self) -> None:
         for _ in range(MAX_EVENT_ITERATIONS):

@@ -39,6 +39,13 @@ def test_openmodelicas_euler_step_is_avoided_or_named(room):
     assert "Euler step of 300 s" in said[0]
 
 
+def test_what_lags_an_event_behind_in_openmodelicas_fmus_catches_up(room):
+    with Fmu(room(edit=by_openmodelica), {"fault": "lag", "period": 3600}) as fmu:
+        fmu.initialise(0, {})
+        fmu.step(0, 3700)
+        assert fmu.get(["ticks", "resets"]) == [1, 1]
+
+
 def test_a_short_step_tames_eulers_method(room):
     with Fmu(room(), {"fault": "euler", "wall.G": 1e5}, substep=1) as fmu:
         fmu.initialise(0, {})

@@ -64,7 +64,7 @@ static void evaluate(Room *r) {
 static int misbehave(Room *r, double time) {
     if (time <= r->v[FAULT_TIME] || !r->fault[0]) return OK;
     if (is(r, "steady") || is(r, "days") || is(r, "minute") || is(r, "chatter")) return OK;
-    if (is(r, "euler")) return OK;
+    if (is(r, "euler") || is(r, "lag")) return OK;
     if (is(r, "warn")) {
         char text[64];
         snprintf(text, sizeof text, "outside its map at %g s", time);
@@ -188,7 +188,10 @@ int NAME(ExitInitializationMode)(Room *r) {
     evaluate(r);
     return move(r, INITIALISING, r->exchange ? EVENT : STEPPING);
 }
-int NAME(EnterEventMode)(Room *r) { return r->last_event = r->v[TIME], move(r, CONTINUOUS, EVENT); }
+int NAME(EnterEventMode)(Room *r) {
+    if (is(r, "lag")) r->v[RESETS] = r->v[TICKS]; /* follows one event late */
+    return r->last_event = r->v[TIME], move(r, CONTINUOUS, EVENT);
+}
 int NAME(EnterContinuousTimeMode)(Room *r) { return move(r, EVENT, CONTINUOUS); }
 int NAME(SetTime)(Room *r, double time) {
     if (time < r->last_event || time > r->next_tick) return say(r, "time passed an event");
