@@ -259,6 +259,8 @@ def main() -> int:
             except AssertionError as error:
                 counts.update(failed=1)
                 print(f"Round {number} ({played.fault.__name__}) failed: {error}", flush=True)
+        if number % 10 == 9:
+            print(f"Round {number} is done.", file=sys.stderr)
     print("Fault   Passed  Failed  Sweeps stopped  Cases reused")
     for name, c in tally.items():
         print(f"{name:<6}{c['passed']:>8}{c['failed']:>8}{c['stopped']:>16}{c['reused']:>14}")

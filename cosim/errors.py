@@ -30,13 +30,19 @@ class WriteError(RunError):
 
 def lack_of_room(error: BaseException | None) -> WriteError | None:
     """The full disk, quota or limit on a file's size that lies behind an error, if one does."""
-    while error and not isinstance(error, WriteError):
-        # By the text, as it may come from a compiler or a child process.
+    chain: list[BaseException] = []
+    while error is not None and error not in chain:
+        chain.append(error)
+        error = error.__cause__ or error.__context__
+    for error in chain:
+        if isinstance(error, WriteError):
+            return error
+    # By the text, as it may come from a compiler or a child process.
+    for error in reversed(chain):
         if reason := next((text for text in _NO_ROOM if text in str(error)), None):
             file = getattr(error, "filename", None) or "a temporary or cached file"
             return WriteError.of(file, reason)
-        error = error.__cause__ or error.__context__
-    return error
+    return None
 
 
 def describe(error: BaseException) -> str:

@@ -86,7 +86,18 @@ def _checked_target(out: Path) -> Path:
         raise BuildError(f"{out} is a folder. Give the name of the file, such as House.fmu.")
     if out.suffix == ".mo":
         raise BuildError(f"Will not write an FMU over a Modelica file, {out}. End it in .fmu.")
+    if os.path.exists(out) and not is_replaceable(out):
+        raise BuildError(f"{out} exists and is no FMU that was built here. Give another name.")
     return out
+
+
+def is_replaceable(path: Path) -> bool:
+    """Whether the file is empty, or an FMU that ends in our checksum."""
+    try:
+        content = path.read_bytes() if path.is_file() else b"?"
+    except OSError:
+        return False
+    return not content or bool(re.fullmatch(rb"@\0[0-9a-f]+", content[-_SEAL_LENGTH - 2 :]))
 
 
 def folder() -> Path:

@@ -21,7 +21,8 @@ class Planner(Protocol):
 
 
 class _Backend(Protocol):
-    builds: int
+    @property
+    def builds(self) -> int: ...
 
     def solve(self, problem: ChanceProblem) -> Plan: ...
 

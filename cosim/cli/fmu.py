@@ -31,10 +31,14 @@ def build(
     """Export a Modelica model as an FMI 2.0 FMU, for Co-Simulation and Model Exchange."""
     with common.answering(as_json) as answer:
         import fmus
+        from cosim.results.outputs import free_name
+        from fmus.cache import is_replaceable
 
         name = f"{common.file_name(model.rpartition('.')[2])}.fmu"
         try:
             target = (out or Path()) / name if out is None or out.is_dir() else out
+            if target != out:
+                target = free_name(target, is_replaceable)
             path = fmus.build(source, model, target, compiler=compiler, libraries=library or ())
         except fmus.BuildError as error:
             raise InputError(str(error)) from None

@@ -168,8 +168,14 @@ class ClusterWorkers:
         return local
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._client.close(CONNECT_SECONDS)
+        # Without a scheduler, Dask logs the traceback of its attempt to reconnect.
+        dask_log = logging.getLogger("distributed.client")
+        was_disabled, dask_log.disabled = dask_log.disabled, True
+        try:
+            with suppress(OSError):
+                self._client.close(CONNECT_SECONDS)
+        finally:
+            dask_log.disabled = was_disabled
 
 
 _on_this_worker = Children()

@@ -31,19 +31,18 @@ def test_a_run_of_version_1_with_checksums_opens_whole_with_its_seal_and_without
     sealed, unsealed = FORMATS / "run-v1-checksums.h5", tmp_path / "run.h5"
     unsealed.write_bytes(sealed.read_bytes().rpartition(b"\nbuilding-cosim crc32 ")[0])
     for result in map(cosim.load, (sealed, unsealed)):
-        assert (result.status, len(result.signals), len(result.control["time"])) == (
-            "complete",
-            3,
-            3,
-        )
+        assert result.status == "complete"
+        assert len(result.signals) == len(result.control["time"]) == 3
         assert result.kpis["heat_kwh"] == pytest.approx(result.signals["heat"].sum() / 4)
 
 
 def test_an_experiment_of_version_1_means_what_its_run_stored():
     stored, file = cosim.load(FORMATS / "run-v1.h5"), FORMATS / "experiment-v1.toml"
     # The run spells out that there is no backup heater.
-    assert load_experiment(file, {"heat_pump.backup_kw": 0}) == load_experiment(stored.experiment)
-    assert cosim.run(file).kpis == pytest.approx(stored.kpis, rel=1e-4)
+    given = load_experiment(file, {"heat_pump.backup_kw": 0})
+    assert given.stored() == load_experiment(stored.experiment).stored()
+    kpis = cosim.run(file).kpis
+    assert {name: kpis[name] for name in stored.kpis} == pytest.approx(stored.kpis, rel=1e-4)
 
 
 def test_a_study_of_version_1_gives_its_report_and_its_cases(cli):

@@ -91,6 +91,14 @@ def test_a_study_in_a_folder_of_the_users_takes_free_names(cli, day, tmp_path):
     assert "study.json has changed since it was written" in cli("export", ".").stderr
 
 
+def test_a_build_spares_an_fmu_from_elsewhere(cli):
+    build = "build", FORMATS.parents[1] / "models" / "Probes.mo", "Probes.Brittle", "--json"
+    Path("Brittle.fmu").write_bytes(b"PK of another tool")
+    assert cli(*build, "--out", "Brittle.fmu").exit_code == 2
+    assert [Path(cli(*build).json["path"]).name for _ in range(2)] == ["Brittle-2.fmu"] * 2
+    assert contents("Brittle.fmu") == [b"PK of another tool"]
+
+
 def test_a_name_is_kept_from_other_commands_until_its_output_is_there(tmp_path):
     with common.answering(as_json=False):
         names = [common.output_file(tmp_path, "week", ".h5").name for _ in range(2)]

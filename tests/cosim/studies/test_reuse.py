@@ -97,7 +97,7 @@ def test_a_full_disk_ends_a_sweep_with_one_message(sweep, monkeypatch):
         stopped = sweep()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert (stopped.exit_code, stopped.stderr.count("File too large")) == (1, 1)
+    assert (stopped.exit_code, stopped.stderr.count(".partial.h5: File too large")) == (1, 1)
     assert sweep().json["reused"] == 1
 
 
