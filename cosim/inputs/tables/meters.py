@@ -38,11 +38,10 @@ def starts_again(readings: np.ndarray) -> bool:
 
 
 def is_ramp(readings: np.ndarray) -> bool:
-    """Whether values rise in equal steps from near zero, as data made up for a trial do."""
-    known = readings[~np.isnan(readings)]
-    changes = np.diff(known)
+    """Whether values rise in equal steps, as data made up for a trial do."""
+    changes = np.diff(readings[~np.isnan(readings)])
     rises = changes[changes > 0]
-    return bool(np.ptp(rises) < 1e-6 * rises.max() and known.min() < known.max() / 2)
+    return bool(np.ptp(rises) < 1e-6 * rises.max())
 
 
 def _resets(readings: np.ndarray) -> np.ndarray:

@@ -184,7 +184,7 @@ def _clock(text: str) -> tuple[float, float] | None:
     if match[4]:
         if hour > 12:
             return None
-        hour = hour % 12 + 12 * (match[4].lower() == "p")
+        hour = hour % 12 + 12 if match[4].lower() == "p" else hour % 12
     seconds = hour * HOUR + minute * 60 + second
     # An offset may be followed by its zone's name, as Java and JavaScript write.
     zone = re.sub(r"(?<=[\dZ]) ?[\[(][A-Za-z/_ ]+[\])]$", "", match[5]).strip("() ").upper()

@@ -218,6 +218,8 @@ def _is_meter(
             f'to the unit that it counts, such as "{examples[0]}"; if it is no meter, set '
             f"{source.key}.cumulative to false."
         )
+    if rises:
+        source.note(f"{raw.label} keeps rising; if it is a meter's total, set {key} to its unit")
     return False
 
 

@@ -77,6 +77,12 @@ def test_the_key_settles_what_the_values_do_not_show(read):
     assert read(hourly(TOTALS, "E"), cumulative=False)[0].values == pytest.approx(TOTALS)
 
 
+def test_an_even_ramp_of_power_is_only_pointed_out(read):
+    series, notes = read(hourly(9000 + np.arange(80), "load"))
+    assert series.values.tolist() == list(range(9000, 9080))
+    assert "keeps rising" in notes[-1]
+
+
 def test_energy_in_each_row_is_no_total(read):
     sun = np.sin((np.arange(96) % 24 - 6) * np.pi / 12).clip(0)
     for values in USE, sun, np.full(96, 0.4):

@@ -258,7 +258,7 @@ def test_own_files_add_up_and_limit_the_days(tmp_path):
         for name, values in (("load.csv", 9000 + np.arange(80)), ("wind.csv", [0.25] * 96))
     )
     keys = {
-        "load": {"file": load, "cumulative": False},
+        "load": load,
         "renewables": [{"file": wind, "scale": 2000}],
         "period.days": 30,
     }
