@@ -60,6 +60,7 @@ def test_a_study_of_version_1_gives_its_report_and_its_cases(cli):
         ("demand-response", "The residual load is synthetic"),
         ("outage", "The least load shed is 4.8 kWh"),
         ("load-shifting", "earn 6.85 instead of 6.88"),
+        ("uncertainty", "need 79 to 100 kWh of heat"),
     ],
 )
 def test_each_kind_of_study_of_version_1_is_drawn_and_its_keys_are_known(cli, name, sentence):
