@@ -38,10 +38,12 @@ def starts_again(readings: np.ndarray) -> bool:
 
 
 def is_ramp(readings: np.ndarray) -> bool:
-    """Whether values rise in equal steps, as data made up for a trial do."""
-    changes = np.diff(readings[~np.isnan(readings)])
+    """Whether values rise in equal steps, in every row or from near zero, as made-up data do."""
+    known = readings[~np.isnan(readings)]
+    changes = np.diff(known)
     rises = changes[changes > 0]
-    return bool(np.ptp(rises) < 1e-6 * rises.max())
+    is_even = np.ptp(rises) < 1e-6 * rises.max()
+    return bool(is_even and (changes.all() or known.min() < known.max() / 2))
 
 
 def _resets(readings: np.ndarray) -> np.ndarray:
