@@ -66,10 +66,10 @@ def seasons(given) -> Iterator[dict]:
 
 
 def weeks(given) -> Iterator[dict]:
-    for swings, tariff in ((1, {}), (5, {"scale": 5, "offset": 0.08})):
-        kinds = ["hindsight" if swings == 1 else "flow-curve", "smpc-adaptive"]
-        for emitter, start, kind in product(EMITTERS, WEEKS, kinds):
-            result = belgian(given, "known", emitter, start, 7, {"kind": kind}, **tariff)
+    tariffs = {1: {}, 5: {"scale": 5, "offset": 0.08}}
+    for emitter, swings, start in product(EMITTERS, tariffs, WEEKS):
+        for kind in ("hindsight" if swings == 1 else "flow-curve", "smpc-adaptive"):
+            result = belgian(given, "known", emitter, start, 7, {"kind": kind}, **tariffs[swings])
             row = {"swings": swings, "emitter": emitter, "start": start, "controller": kind}
             yield row | scores(result)
 
