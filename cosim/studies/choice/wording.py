@@ -121,12 +121,13 @@ def _otherwise(data: Row, kind: str, baseline: Row | None) -> str:
         return f"{start}, none can be recommended."
     if baseline is None:
         return f"{start}, {row['name']} passes, with a bill of {_money(data, row['cost'])} a year."
-    choice = "stays the same" if row["name"] == baseline["name"] else f"is {row['name']}"
-    saving = baseline["cost"] - row["cost"]
-    return (
-        f"{start}, the choice {choice}, and the bill is {_money(data, abs(saving))} a year "
-        f"{'lower' if saving >= 0 else 'higher'}."
-    )
+    if row["name"] == baseline["name"]:
+        saving = baseline["cost"] - row["cost"]
+        change = f"{_money(data, abs(saving))} a year {'lower' if saving >= 0 else 'higher'}"
+        return f"{start}, the choice stays the same, and the bill is {change}."
+    saving = baseline["life_cycle_cost"] - row["life_cycle_cost"]
+    change = f"{_money(data, abs(saving), 10)} {'less' if saving >= 0 else 'more'}"
+    return f"{start}, the choice is {row['name']}, which costs {change} over its life."
 
 
 def warnings(data: Row, products: list[Row], hours: list[Row]) -> list[str]:
