@@ -209,10 +209,11 @@ def size(
 
     Example:
         >>> import cosim
-        >>> keys = {"emulator.kind": "linear", "sizing.controllers": ["dmpc"], "sizing.houses": 1}
-        >>> keys |= {"sizing.sizes_kw": [2, 20], "sizing.resolution_kw": 18}
+        >>> keys = {"emulator.kind": "linear", "sizing.controllers": ["thermostat"]}
+        >>> keys |= {"sizing.sizes_kw": [2, 20], "sizing.resolution_kw": 18, "sizing.houses": 1}
+        >>> keys |= {"sizing.target_kh": 30}
         >>> cosim.size("sizing", settings=keys, jobs=1).attrs["size_kw"]
-        {'dmpc': 20.0}
+        {'thermostat': 20.0}
     """
     from cosim.studies.sizing import size as study
 

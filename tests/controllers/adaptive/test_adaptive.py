@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from controllers.adaptive import coarse, margins
-from controllers.adaptive.efforts import Efforts
 from controllers.adaptive.errors import ErrorFilter, response_after
 from controllers.base import Command, Zone
+from controllers.efforts import Efforts
 from controllers.models.state_space import Model, discretise
 
 

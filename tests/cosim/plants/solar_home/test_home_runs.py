@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controllers.lp import WarmHighs
 from controllers.mpc.problem import SolveError
-from controllers.outage import odds, programme
+from controllers.outage import odds
 from cosim import InputError, run
 from cosim.clock import Clock, seconds_of
 from cosim.experiment.load import load_experiment
@@ -129,10 +130,10 @@ def test_the_tree_and_the_dynamic_programme_close_the_same_loop(home):
 
 
 def test_a_failed_solve_falls_back_on_the_greedy_rule_and_says_so(home, monkeypatch):
-    def fail(self, bounds):
+    def fail(self, *programme):
         raise SolveError("no luck")
 
-    monkeypatch.setattr(programme.Programme, "solve", fail)
+    monkeypatch.setattr(WarmHighs, "solve", fail)
     result = run("outage", settings={"period.days": 1})
     assert list(result.control["status"]) == ["fallback: no luck"] * 48
     assert result.kpis == home("greedy", {"period.days": 1}).kpis
@@ -205,7 +206,7 @@ def test_after_the_run_only_the_tariffs_file_is_said_to_repeat(tmp_path):
         ({"controller.kind": "cmpc", "emulator.kind": "linear"}, "emulator.kind to solar-home"),
         (
             {"emulator.kind": "two-zone-linear", "grid.outages": []},
-            "Choose from pb, .*self-consumption",
+            "Choose from .*self-consumption",
         ),
         ({"emulator.kind": "boptest"}, "grid.outages: the 'boptest' emulator has none"),
         (
