@@ -15,7 +15,7 @@ from cosim.results.kpis import solver_summary
 from cosim.results.result import read_arrays
 from cosim.results.staged import uninterrupted
 from cosim.results.store import Block, Column, Writer
-from cosim.results.tariff import with_capacity_charge
+from cosim.results.tariff import RunningCharge, with_capacity_charge
 from emulators.base import Emulator
 
 
@@ -37,6 +37,8 @@ class Recorder:
         }
         self._writer = Writer(path, attributes, plans=experiment.output.plans)
         self.kept = self._finishing = False
+        charge = plant.site.experiment.price.capacity_per_kw_month
+        self._charge = RunningCharge(self._clock.coupling, charge) if charge else None
         self._begin(0, [])
 
     @property
@@ -65,9 +67,13 @@ class Recorder:
             self._plant.site.note("controller", [decision.note])
 
     def step_kpis(self) -> dict[str, float]:
-        """Those of the latest control step alone."""
+        """Those of the latest control step alone. Ask once after each step."""
         block = self._block(skip=len(self._done) - 1)
-        return self._plant.kpis(block.time, {k: c.values for k, c in block.signals.items()})
+        signals = {name: column.values for name, column in block.signals.items()}
+        kpis = self._plant.kpis(block.time, signals)
+        if self._charge and not block.warmup:
+            return self._charge.added_to(kpis, block.time, signals)
+        return kpis
 
     def snapshot(self) -> io.BytesIO:
         """A copy of what there is so far, which leaves the run as it is."""

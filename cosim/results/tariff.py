@@ -6,6 +6,9 @@ import numpy as np
 
 from controllers.electricity.peak import QUARTER, month_around
 
+# The KPIs that include the charge.
+BILLS = "cost", "bill", "total_cost"
+
 
 def monthly_peaks(time: np.ndarray, power: np.ndarray, step: float) -> list[tuple[float, float]]:
     """For each month that the steps touch: its peak in kW, and the share of it that they cover.
@@ -44,7 +47,26 @@ def with_capacity_charge(
     found = {**kpis, "monthly_peak_kw": float(peaks @ months / months.sum())}
     if charge:
         found["capacity_cost"] = charge * float(peaks @ months)
-        found |= {
-            key: kpis[key] + found["capacity_cost"] for key in ("cost", "bill") if key in kpis
-        }
+        found |= {key: kpis[key] + found["capacity_cost"] for key in BILLS if key in kpis}
     return found
+
+
+class RunningCharge:
+    """The capacity charge step by step: each step pays what it adds to the charge so far."""
+
+    def __init__(self, step: float, charge: float) -> None:
+        self._step, self._charge, self._paid = step, charge, 0.0
+        self._time, self._signals = np.empty(0), dict[str, np.ndarray]()
+
+    def added_to(
+        self, kpis: Mapping[str, float], time: np.ndarray, signals: Mapping[str, np.ndarray]
+    ) -> dict[str, float]:
+        """The KPIs of the next step, with its part of the charge."""
+        self._time = np.r_[self._time, time]
+        for name in signals.keys() & {"grid_import", "power_electric", "pv"}:
+            self._signals[name] = np.r_[self._signals.get(name, []), signals[name]]
+        so_far = with_capacity_charge({}, self._time, self._signals, self._step, self._charge)
+        total = so_far.get("capacity_cost", 0.0)
+        added, self._paid = total - self._paid, total
+        bills = {key: kpis[key] + added for key in BILLS if key in kpis}
+        return {**kpis, **bills, "capacity_cost": added}

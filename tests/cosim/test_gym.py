@@ -53,10 +53,11 @@ def test_the_spaces_come_from_the_plant():
 @pytest.mark.parametrize("kind", ["modelica", "two-zone-linear"])
 def test_the_rewards_add_up_to_the_runs_cost_and_discomfort(kind):
     settings = DAY | {"emulator.kind": kind, "price.tariff": {"00:00": 0.1, "07:30": 0.4}}
+    settings["price.capacity_per_kw_month"] = 4
     with Env({}, settings=settings, start_between=WINTER, discomfort_price=2) as env:
         rewards, kpis = episode(env, env.action_space.high / 20, seed=1), env.result().kpis
     assert len(rewards) == 24
-    assert min(kpis["cost"], kpis["discomfort_kh"]) > 0.5
+    assert min(kpis["cost"], kpis["discomfort_kh"], 20 * kpis["capacity_cost"]) > 0.5
     outside = kpis["discomfort_kh"] + kpis["overheating_kh"]
     assert -sum(rewards) == pytest.approx(kpis["cost"] + 2 * outside)
 
