@@ -29,7 +29,9 @@ def test_the_example_week_runs_and_plain_h5py_reads_it(cli, tmp_path):
             assert file[f"control/{name}"].shape == (168, 60)
         assert file["warmup/control/plan/estimate"].shape == (48, 5)
         stored = json.loads(file.attrs["experiment"])
-    assert load_experiment(stored) == load_experiment("winter-week")
+    # A run spells out the defaults that depend on the controller's kind.
+    chosen = {"controller.objective": "heat", "controller.cop": "mean"}
+    assert load_experiment(stored) == load_experiment("winter-week", chosen)
 
 
 @pytest.mark.parametrize(

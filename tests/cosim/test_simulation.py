@@ -43,7 +43,7 @@ def test_a_second_reset_reads_and_works_out_nothing_again(monkeypatch):
     with cosim.Simulation({}, settings=DAY) as simulation:
         first, model = simulation.reset(), simulation.context.model()
         simulation.step({"command": 9})
-        for name in ("house.periodic_states", "heated.surroundings", "heated.error_sources"):
+        for name in ("house.plant.periodic_states", "heated.surroundings", "heated.error_sources"):
             monkeypatch.setattr(f"cosim.plants.{name}", None)
         again = simulation.reset()
         assert (again.time, again.measurements) == (first.time, first.measurements)

@@ -64,7 +64,7 @@ def test_the_price_of_comfort_is_read_off_the_curve():
 
 def test_compare_crosses_strategies_and_houses(cli, small):
     lines = ["compare.confidences = [0.8, 0.99]", 'compare.houses = ["reference", "worst"]']
-    answer = cli("compare", small(*lines), "--jobs", 1, "--json").json
+    answer = cli("compare", small(*lines, "compare.also = []"), "--jobs", 1, "--json").json
     assert len(answer["cases"]) == (2 + 2 * 2) * 2
     rows = findings.load(Path(answer["path"])).tables["houses"].rows
     row = {(r["controller"], r["confidence"]): r for r in rows if r["house"] == "worst"}
