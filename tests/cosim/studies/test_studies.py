@@ -73,7 +73,7 @@ def test_compare_crosses_strategies_and_houses(cli, small):
         100 * (hedged["heat_kwh"] / plain["heat_kwh"] - 1)
     )
     assert hedged["discomfort_kh"] < row["smpc-ap", 0.8]["discomfort_kh"] < plain["discomfort_kh"]
-    assert len(list(Path(answer["path"]).glob("report-*.p??"))) == 4
+    assert len(list(Path(answer["path"]).glob("report-*.p??"))) == 6
 
 
 @pytest.mark.usefixtures("no_workers")
