@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -65,3 +66,34 @@ def test_no_two_classes_share_a_name():
                     places[node.name].append(str(path.relative_to(ROOT)))
     assert len(places) > 100
     assert {name: paths for name, paths in places.items() if paths[1:]} == {}
+
+
+def nodes(*packages):
+    for package in packages:
+        for path in sorted((ROOT / package).rglob("*.py")):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                yield f"{path.relative_to(ROOT).as_posix()}:{getattr(node, 'lineno', 0)}", node
+
+
+def test_no_plant_reads_the_controllers_keys():
+    reading = [
+        place
+        for place, node in nodes("cosim/plants", "cosim/loop", "cosim/inputs")
+        if isinstance(node, ast.Attribute) and node.attr == "controller"
+    ]
+    # The context hands them to the controller.
+    assert [place.split(":")[0] for place in reading] == ["cosim/loop/plant.py"]
+
+
+def test_only_the_table_of_kinds_tests_their_names():
+    from cosim import kinds
+
+    names = {*kinds.CONTROLLERS, *kinds.EMULATORS}
+    tests = [
+        place
+        for place, node in nodes("controllers", "cosim", "emulators", "fmus")
+        if isinstance(node, ast.Compare)
+        and re.search(r"kind|controller|emulator", ast.unparse(node))
+        if names & {leaf.value for leaf in ast.walk(node) if isinstance(leaf, ast.Constant)}
+    ]
+    assert not tests
