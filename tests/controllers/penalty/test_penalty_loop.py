@@ -16,6 +16,7 @@ def pair(settings):
 
 def test_on_its_own_model_it_pays_what_dmpc_does_and_stays_inside():
     tariff = {"controller.objective": "cost", "price.tariff": {"07:00": 0.4, "22:00": 0.2}}
+    tariff["controller.cop"] = "mean"  # so that both solve the same problem
     ours, theirs = pair(PERFECT | tariff | {"forecast.uncertain_gains": False})
     assert ours.kpis["cost"] == pytest.approx(theirs.kpis["cost"], rel=0.005)
     assert ours.kpis["discomfort_hourly_kh"] == 0
