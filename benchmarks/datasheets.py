@@ -13,8 +13,9 @@ from cosim import InputError
 from cosim.datasheets import seasonal
 from cosim.datasheets.product import Product, product_of
 from cosim.datasheets.reading import read_models
-from cosim.datasheets.sheet import KELVIN, Datasheet
+from cosim.datasheets.sheet import Datasheet
 from emulators.fmu import Fmu
+from emulators.units import KELVIN
 
 
 def fmu_error(product: Product) -> float:

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky
 from scipy.optimize import nnls
 
-from cosim.datasheets.sheet import COP_RANGE, KELVIN, Point, carnot_cop
+from cosim.datasheets.sheet import COP_RANGE, Point, carnot_cop
 from cosim.datasheets.table_pump import KNOTS, interpolate
+from emulators.units import KELVIN
 
 # How far the tables may miss a point, as a standard deviation.
 POINT_ERROR = 0.004

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulators.units import KELVIN
+
 HeatSource = Literal["air", "ground", "water"]
 # The brine and the groundwater of EN 14511 and EN 14825, in °C.
 TEST_SOURCE_TEMP = {"ground": 0.0, "water": 10.0}
-KELVIN = 273.15
 # No heat pump for buildings lies outside these.
 HEAT_RANGE_KW = (0.1, 2000.0)
 SOURCE_RANGE = (-40.0, 50.0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.models.heat_pump import HeatPumpMap
-from cosim.datasheets.sheet import KELVIN
+from emulators.units import KELVIN
 
 # The tables' axes, as in the Modelica library. Beyond their ends the values are held.
 SOURCE_KNOTS = np.array([-30.0, -20, -15, -10, -7, -4, 0, 2, 7, 12, 20])

@@ -5,8 +5,8 @@ from pvlib import irradiance
 
 from cosim.inputs.series import DAY, HOUR
 from cosim.inputs.solar import SunPath
+from emulators.units import KELVIN
 
-KELVIN = 273.15
 STEFAN_BOLTZMANN = 5.670374419e-8
 # With the sun lower than this, dividing by the cosine of its zenith only magnifies errors.
 _LOW_SUN = 0.065

@@ -12,6 +12,7 @@ from emulators import archive
 from emulators.base import WiringError
 from emulators.boptest_data import CaseData
 from emulators.description import REALS, Description, Entry
+from emulators.units import KELVIN
 
 # What a signal's variable is likely to be called or described as, by its units.
 _HINTS = {
@@ -189,7 +190,7 @@ def _limits(command: Entry) -> str:
     if kw := factor(command.variable, "kW"):
         return f", min = 0, max = {10 / kw:g}"
     if command.variable.unit in ("K", "degC"):
-        zero = 273.15 if command.variable.unit == "K" else 0
+        zero = KELVIN if command.variable.unit == "K" else 0
         top = 55 if re.search("sup|flow", f"{command.name} {command.text}", re.I) else 26
         return f", min = {zero + 15:g}, max = {zero + top:g}"
     return ""

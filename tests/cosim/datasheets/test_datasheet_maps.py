@@ -11,8 +11,9 @@ from controllers.models.heat_pump import ALTHERMA
 from cosim.datasheets import fit, seasonal
 from cosim.datasheets.product import product_of
 from cosim.datasheets.reading import read_models
-from cosim.datasheets.sheet import KELVIN, Datasheet, Declaration, PartLoadTest, Point, carnot_cop
+from cosim.datasheets.sheet import Datasheet, Declaration, PartLoadTest, Point, carnot_cop
 from emulators.fmu import Fmu
+from emulators.units import KELVIN
 
 
 @pytest.fixture(scope="module")
