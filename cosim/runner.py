@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from controllers.base import Context, Controller
@@ -111,7 +110,7 @@ def simulate(
     with Simulation(experiment, out=path) as simulation, _noting_warnings(simulation._plant):
         require_fit(experiment.controller.kind, simulation._plant)
         if prepare:
-            factory = resolve_name(prepare)(simulation._plant)
+            factory = plugins.imported(prepare)(simulation._plant)
         drive(simulation, _made(factory, simulation.context, experiment), progress)
     return simulation
 

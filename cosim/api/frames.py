@@ -23,10 +23,15 @@ def table_frame(table: Table) -> pd.DataFrame:
     return pd.DataFrame(table.rows, columns=list(columns))
 
 
+def attrs_of(findings: Findings) -> dict[str, Any]:
+    """The command's sentences and its JSON."""
+    return {"answer": findings.answer, **summary_of(findings)}
+
+
 def frame_of(findings: Findings, **more: Any) -> pd.DataFrame:
-    """The table that the command prints. `attrs` hold its sentences, its JSON, and `more`."""
+    """The table that the command prints, with `more` among its `attrs`."""
     frame = table_frame(next(iter(findings.tables.values())))
-    frame.attrs.update({"answer": findings.answer, **summary_of(findings), **more})
+    frame.attrs.update(attrs_of(findings) | more)
     return frame
 
 

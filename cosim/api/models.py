@@ -12,7 +12,7 @@ import pandas as pd
 
 from controllers.identification.selection import Identification
 from cosim import examples, plants
-from cosim.api.frames import frame_of, table_frame
+from cosim.api.frames import attrs_of, table_frame
 from cosim.errors import InputError
 from cosim.experiment import reuse
 from cosim.experiment.load import Source, load_experiment
@@ -201,7 +201,7 @@ def validate(
     for warning in findings.warnings:
         log.warning("%s", warning)
     frame = table_frame(findings.tables["models" if "models" in findings.tables else "errors"])
-    frame.attrs.update(plain(frame_of(findings).attrs) | more)
+    frame.attrs.update(plain(attrs_of(findings)) | more)
     return frame
 
 

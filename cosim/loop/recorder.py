@@ -88,7 +88,7 @@ class Recorder:
         if not self._writer.file:
             return None
         if self._done and not self._finishing:
-            self._finishing = True  # an interrupt may bring us here again
+            self._finishing = True  # an error in scoring brings us here again
             self._writer.write(self._block())
         scores = self._scores()
         scores["notes"] += last_notes()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.base import Command, Layout, Zone
+from controllers.models import rc
 from controllers.models.heat_pump import ALTHERMA
 from cosim.clock import Clock
 from cosim.dwellings.emitters import DESIGN_SUPPLY
@@ -116,21 +117,7 @@ def zone_forecaster(
     return Forecaster(clock, horizon, actual, errors, derived)
 
 
-def one_zone(
-    drivers: tuple[str, ...],
-    limits: tuple[float, float],
-    unit: str = "kW",
-    *,
-    metered: bool = True,
-) -> Layout:
-    """One `command` for one `temp_air`. If `metered`, the signal `heat` is what came of it."""
-    heats = unit == "kW"
-    command = Command(
-        "command",
-        unit,
-        *limits,
-        delivered="heat" if heats and metered else None,
-        heats=("room",),
-        kind="heat" if heats else "setpoint" if unit in ("K", "degC") else "modulation",
-    )
-    return Layout((Zone("room", "temp_air"),), (command,), drivers)
+def one_zone(greatest_kw: float) -> Layout:
+    """That of a house like ours: one `command` of heat for one `temp_air`, metered as `heat`."""
+    command = Command("command", "kW", 0.0, greatest_kw, delivered="heat", heats=("room",))
+    return Layout((Zone("room", "temp_air"),), (command,), rc.DISTURBANCES)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Layout
-from controllers.models import rc
 from controllers.models.state_space import Model
 from cosim.clock import Clock
 from cosim.dwellings.emitters import DESIGN_SUPPLY
@@ -51,7 +50,7 @@ class PlugInPlant:
         keys, own = self.site.experiment, getattr(self._factory, "layout", None)
         if not isinstance(own, Layout):
             greatest = self._like.size_kw() + (keys.heat_pump.backup_kw or 0.0)
-            return heated.one_zone(rc.DISTURBANCES, (0.0, greatest))
+            return heated.one_zone(greatest)
         named = [*own.drivers, *(name for zone in own.rooms for name in (zone.low, zone.high))]
         if unknown := [name for name in named if name not in self.actual]:
             raise InputError(

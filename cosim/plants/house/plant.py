@@ -70,7 +70,7 @@ class HousePlant:
 
     @cached_property
     def layout(self) -> Layout:
-        return heated.one_zone(rc.DISTURBANCES, (0.0, self.size_kw + self.backup_kw))
+        return heated.one_zone(self.size_kw + self.backup_kw)
 
     def data_sheet(self) -> DataSheet:
         limits = 0.0, self.size_kw + self.backup_kw

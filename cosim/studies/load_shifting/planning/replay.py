@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Layout
-from controllers.models import rc
 from controllers.penalty.stages import InfeasibleError
 from cosim.clock import seconds_of
 from cosim.dwellings.house import nominal_demand
@@ -158,7 +157,7 @@ class PlanReplay:
 
     @cached_property
     def layout(self) -> Layout:
-        return heated.one_zone(rc.DISTURBANCES, (0.0, self._planning.greatest_kw))
+        return heated.one_zone(self._planning.greatest_kw)
 
     def data_sheet(self) -> DataSheet:
         return DataSheet((0.0, self._planning.greatest_kw))
