@@ -13,12 +13,12 @@ from cosim.experiment.load import known_keys, load_experiment, parse_settings
 from cosim.schema.series import SeriesFile
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("results/**/*.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("results/**/*.md")]
 each_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda p: str(p.relative_to(ROOT)))
 
 
 def test_every_key_is_in_the_manual():
-    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md"))
     documented = set(re.findall(r"`([\w.]+)`", manual))
     keys = known_keys()
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)}
@@ -67,12 +67,14 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert not [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme]
+    assert not [page.name for page in ROOT.glob("docs/**/*.md") if f"/{page.name}" not in readme]
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch, no_workers, capsys):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/python.md").read_text("utf-8"), re.S
+    )
     exec("\n".join(blocks), {"__name__": "__main__"})
     assert capsys.readouterr().out.count("discomfort_kh") == 3
     assert not list(tmp_path.iterdir())

@@ -1,4 +1,4 @@
-"""The file that holds a model. docs/identification.md describes it."""
+"""The file that holds a model. docs/how-to/identification.md describes it."""
 
 import json
 import re

@@ -24,7 +24,7 @@ from emulators.coupled import Coupled, Port
 
 
 class PlugInScenario:
-    """The first argument of an emulator plug-in. docs/plug-ins.md promises these three names."""
+    """The first argument of an emulator plug-in. The manual promises these three names."""
 
     def __init__(self, experiment: Experiment, clock: Clock, size: Callable[[], float]) -> None:
         self.experiment, self.clock, self._size = experiment, clock, size

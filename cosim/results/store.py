@@ -1,4 +1,4 @@
-"""Writing a run to HDF5. docs/results-format.md describes the layout."""
+"""Writing a run to HDF5. docs/reference/results-format.md describes the layout."""
 
 import io
 import itertools

@@ -1,4 +1,4 @@
-"""The examples and tables of docs/plug-ins.md, taken from the page."""
+"""The examples and tables of docs/how-to/plug-ins.md, taken from the page."""
 
 import re
 import shlex
@@ -15,7 +15,7 @@ from cosim.experiment.load import load_experiment
 from cosim.inputs.boundary import SURFACES
 from cosim.plants import make
 
-PAGE = (Path(__file__).parents[2] / "docs" / "plug-ins.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/plug-ins.md").read_text("utf-8")
 FILES = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", PAGE, re.S))
 COMMANDS = {line.split()[1]: line for line in re.findall(r"^cosim \w+ .*", PAGE, re.M)}
 

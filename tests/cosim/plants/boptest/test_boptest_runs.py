@@ -16,7 +16,7 @@ from cosim.inputs.series import constant
 from cosim.plants import make
 from cosim.plants.boptest.inputs import ServerErrors
 
-PAGE = (Path(__file__).parents[4] / "docs" / "boptest.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[4] / "docs/how-to/boptest.md").read_text("utf-8")
 DAY = 86400
 
 
