@@ -6,9 +6,7 @@ import logging
 import math
 import os
 import re
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
@@ -18,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cosim.cli.interrupts import interruptible
 from cosim.errors import InputError, RunError, lack_of_room
 from cosim.files import replace_file, writing
 from cosim.formatting import cell, plain
@@ -65,7 +64,7 @@ def answering(as_json: bool) -> Iterator[Answer]:
         logging.getLogger(name).handlers = [logs]
         logging.getLogger(name).setLevel(logging.INFO)
     try:
-        with _stdout_to_stderr(), _terminate_as_interrupt(), _until_answered:
+        with _stdout_to_stderr(), interruptible(), _until_answered:
             yield answer
     except (InputError, RunError, OSError, KeyboardInterrupt) as error:
         answer = _failure(error)
@@ -118,31 +117,6 @@ def _stdout_to_stderr() -> Iterator[None]:
             ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM, or a closed terminal, then keeps the work done, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    # Under nohup, SIGHUP is ignored, and must stay so.
-    previous = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}
-
-    def interrupt(number: int, frame: object) -> None:
-        # A closing terminal sends a second one, which must not cut the saving short.
-        for each in previous:
-            signal.signal(each, lambda number, frame: None)
-        raise KeyboardInterrupt
-
-    for number in previous:
-        signal.signal(number, interrupt)
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 @contextmanager
