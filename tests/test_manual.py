@@ -65,9 +65,10 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, target
 
 
-def test_the_readme_leads_to_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert not [page.name for page in ROOT.glob("docs/**/*.md") if f"/{page.name}" not in readme]
+def test_the_navigation_leads_to_every_page():
+    listed = (ROOT / "mkdocs.yml").read_text("utf-8").split()
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")}
+    assert not pages - set(listed)
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch, no_workers, capsys):

@@ -49,12 +49,18 @@ STUDY_TABLES = (
 
 class PeriodKeys(Keys):
     start: Stamp = "01-01"
+    """When the period starts, as `"MM-DD"` or `"MM-DD HH:MM"` in local standard time."""
     days: float = Field(default=7, gt=0, le=7320)
+    """The length of the period, in days. A run may have up to 20 million coupling steps."""
     warmup_days: float = Field(default=2, ge=0, le=366)
+    """The days that are simulated before the start. They are stored apart, and left out of the
+    KPIs."""
 
 
 class OutputKeys(Keys):
     plans: bool = True
+    """Whether the result keeps each step's plan and forecast. They make up most of a file's
+    size."""
 
 
 def _steps(key: str, seconds: float, step: float, of: str) -> int:
@@ -66,35 +72,75 @@ def _steps(key: str, seconds: float, step: float, of: str) -> int:
 
 class Experiment(Keys):
     format_version: Literal[1] = 1
+    """The version of the experiment format that the file is written in."""
     name: str = Field(default="experiment", min_length=1, max_length=200)
+    """The name that labels figures and output files. An experiment file that leaves it out gives
+    its own name."""
     seed: int = Field(default=0, ge=0, lt=2**63)
+    """The random seed of the forecast errors, the household and random outages. The same seed gives
+    the same run."""
     period: PeriodKeys = PeriodKeys()
+    """The stretch of the year that is simulated."""
     weather: WeatherKeys = WeatherKeys()
+    """The weather that the house meets."""
     forecast: ForecastKeys = ForecastKeys()
+    """How wrong the forecasts are that the controller gets."""
     building: BuildingKeys = BuildingKeys()
+    """The house, and the radiators or floor that heat it."""
     household: HouseholdKeys = HouseholdKeys()
+    """The people in the house, and the heat that they and their appliances give off."""
     comfort: ComfortKeys = ComfortKeys()
+    """The bounds within which the controller should keep the rooms."""
     price: PriceKeys = PriceKeys()
+    """The price of electricity. Any currency will do; results call it EUR."""
     heat_pump: HeatPumpKeys = HeatPumpKeys()
+    """The heat pump and its backup heater."""
     pv: PvKeys = PvKeys()
+    """The solar panels of the two-zone house, of the solar home and of the load-shifting study's
+    battery."""
     known: Known = {}
+    """Signals of your own that are known ahead, by name, as in `occupancy = { "08:00" = 0, "17:00"
+    = 3 }`. Each is stored, is forecast without error, and enters an identified model. A name that
+    starts with `temp_` is in °C, one that starts with `gains_` is in kW, and any other keeps its
+    own unit."""
     hot_water: HotWaterKeys = HotWaterKeys()
+    """The hot-water tank. The house of one zone has one on request, and the two-zone house
+    always."""
     two_zone: TwoZoneKeys = TwoZoneKeys()
+    """The house with a day zone and a night zone, of the emulators `two-zone` and
+    `two-zone-linear`."""
     grid: GridKeys = GridKeys()
+    """Outages of the electricity grid."""
     solar_home: SolarHomeKeys = SolarHomeKeys()
+    """The home with panels and a battery but no heating, of the emulator `solar-home`."""
     emulator: EmulatorKeys = EmulatorKeys()
+    """What stands for the real house in the loop."""
     controller: ControllerKeys = ControllerKeys()
+    """What decides the heating. A key that the chosen kind has no use for is accepted with a note,
+    so that one file can serve all kinds."""
     model: ModelKeys = ModelKeys()
+    """The model of the house with which the controller plans."""
     identify: IdentifyKeys = IdentifyKeys()
+    """How a model is fitted to data, by `cosim identify` or with `model.source = "identify"`."""
     validation: ValidationKeys = ValidationKeys()
+    """How `cosim validate` judges the controller's model."""
     output: OutputKeys = OutputKeys()
+    """What a run stores."""
     compare: CompareKeys = CompareKeys()
+    """The cases that `cosim compare` runs."""
     sizing: SizingKeys = SizingKeys()
+    """How `cosim size` finds the heat pump to buy."""
     reliability: ReliabilityKeys = ReliabilityKeys()
+    """The cases that `cosim reliability` runs."""
     self_consumption: SelfConsumptionKeys = SelfConsumptionKeys()
+    """The settings of `cosim study self-consumption`."""
     demand_response: DemandResponseKeys = DemandResponseKeys()
+    """The settings of `cosim study demand-response`. The default generators and uncertainty are
+    those of Uytterhoeven (2022), chapter 9."""
     outage: OutageKeys = OutageKeys()
+    """The settings of `cosim study outage`."""
     load_shifting: LoadShiftingKeys = LoadShiftingKeys()
+    """The settings of `cosim study load-shifting`."""
 
     def _read_whole(self, names: Iterable[str]) -> None:
         """A dump of the whole experiment is for storing or copying it."""

@@ -90,4 +90,7 @@ class PlugInKeys(Keys):
 
     kind: str
     file: File | None = None
+    """The Python file that holds a plug-in whose kind is `"module:Class"`. If unset, `module.py` is
+    looked for beside the experiment, in the current folder, and among the installed modules."""
     options: dict[str, Any] = {}
+    """The keyword arguments that a plug-in's class is called with."""

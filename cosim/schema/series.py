@@ -34,18 +34,41 @@ class Reading(Keys):
     """What settles how a file is read, where the file itself does not."""
 
     encoding: str | None = None
+    """The text encoding, such as `"cp1250"`. If unset, UTF-8, UTF-16, UTF-32 and Windows-1252 are
+    detected."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. If unset, the numbers tell."""
     sheet: str | None = None
+    """The sheet of a workbook, the table of a Modelica file, or the dotted path to a table in
+    JSON."""
     time_column: Columns | None = None
+    """The column of the time; or a list of its parts, largest first. If unset, it is the first with
+    dates that change, else those named as a time, else the first."""
     time_unit: Literal["s", "min", "h", "d", "unix", "excel"] | None = None
+    """The unit of times that are plain numbers. `"unix"` counts seconds since 1970, and `"excel"` a
+    spreadsheet's days."""
     date_format: str | None = None
+    """How dates are written, such as `"%d/%m/%Y"`, with or without the time. It settles whether the
+    day or the month comes first."""
     timezone: str | None = None
+    """The file's clock: a zone such as `"Europe/Brussels"`, `"UTC"` or `"+01:00"`. If unset, it is
+    the zone that the file states, or else local standard time."""
     stamp_at: Literal["start", "middle", "end"] = "start"
+    """Where a row's time lies in the interval that the row stands for. With `"start"`, what the
+    file itself says or shows still counts."""
     max_gap_hours: float = Field(default=6, ge=0)
+    """The longest gap that is filled by interpolation, in hours. Measurements for identification
+    keep longer gaps, and no prediction is judged across one."""
     year: int | None = Field(default=None, ge=1850, le=2200)
+    """The year in which the run starts, for a file of several years or with dates that have none.
+    If unset, it is the earliest that covers the run."""
     where: dict[str, Annotated[Any, PlainValidator(_label)]] = {}
+    """The rows to keep, by their value in some columns, as in `{ PriceArea = "DK1" }`."""
     cumulative: bool | None = None
+    """Whether values in kWh or the like are a meter's running total. If unset, the values tell."""
     on_change: bool | None = None
+    """Whether each value holds until the next row, however late that comes. If unset, the rows
+    tell."""
 
 
 class SeriesFile(Reading):
@@ -56,10 +79,18 @@ class SeriesFile(Reading):
     high: ClassVar[float]
 
     file: File
+    """The file: text such as CSV, an xlsx workbook, JSON, a Modelica table, or a simulation's
+    `.mat` result."""
     column: Columns | None = None
+    """The column's name, its number from 1, or a label in a table with a row for each sensor. A
+    list is added up. It is needed only if there are several."""
     unit: str | None = None
+    """The unit of the file's values, such as `"W"` or `"EUR/MWh"`. If unset, it is the one that the
+    file states, or else the key's own."""
     scale: float = 1
+    """A factor on the values, applied after they are converted to the key's unit."""
     offset: float = 0
+    """An amount that is added after `scale`, in the key's unit, such as the taxes on a price."""
 
 
 class TemperatureFile(SeriesFile):
