@@ -30,6 +30,7 @@ _STRATEGY = {"controller": "Controller", "confidence": "Confidence"}
 
 
 def compare(sweep: Sweep) -> Findings:
+    """Run each strategy in each house, and relate its discomfort and energy to those of DMPC."""
     experiment, table = sweep.experiment, sweep.experiment.compare
     if not kinds.emulator(experiment.emulator.kind).heated:
         raise InputError(

@@ -36,6 +36,7 @@ def interval(shares: np.ndarray, days: float) -> tuple[float, float]:
 
 
 def reliability(sweep: Sweep) -> Findings:
+    """Count the occupied control steps that were too cold, by strategy and by kind of house."""
     experiment, table = sweep.experiment, sweep.experiment.reliability
     require_rooms(plants.make(experiment), "counting violations")
     chosen = strategies(table.controllers, table.confidences)

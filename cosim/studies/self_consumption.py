@@ -1,4 +1,34 @@
-"""How much of its own PV a heat pump can use: in the ideal year, and in closed loop on FMUs."""
+"""How much of its own PV a heat pump can use: in the ideal year, and in closed loop on FMUs.
+
+The ideal year is chapter 8 of Uytterhoeven (2022). The closed loop goes beyond it. It has the
+largest array, and runs with foresight and with forecasts, beside an ideal run of the same days.
+
+Keys of other tables:
+    [forecast], `period.warmup_days`, `two_zone.cooling` and the controller's horizon, step and
+    replanning apply to the closed loop alone. A period that is fitted to the user's files starts
+    after that warm-up. With several years of data, each stretch of the closed loop comes from the
+    earliest year that has its dates, which may lie before the period.
+
+JSON:
+    panels: The sizes, as given.
+    self_consumption_share: For each size, the useful share without cooling, from 0 to 1. Null
+        without PV.
+    self_consumption_share_with_cooling: The same with cooling.
+    self_consumption_share_at_most: The share without cooling, waste included. Over the whole
+        period it is never below the useful one.
+    closed_loop: `panels`, `days`, `ideal_share`, `share`, their ratio `surviving`,
+        `discomfort_kh`, `overheating_kh` and `hot_water_shortfall_kwh`.
+
+Tables:
+    summary, uses, months: The ideal year by size, its electricity by use, and its months.
+    no-tie-break: With `controller.self_consumption.tie_break = "none"`, the published plans.
+    closed-loop: Each stretch and stage, and all stretches together.
+
+Warnings:
+    Where `price.tariff` is zero or less, plans have no reason to prefer PV, and where it or
+    `price.feed_in` is below zero the useful share holds waste too. A further warning says if even
+    the ideal year lacks over 1% of its hot water, as with draws in l/h that are read as l/min.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -62,12 +92,16 @@ _USES = {f"electricity_{use}_kwh": f"{use.capitalize()} [kWh]" for use in USES}
 
 
 class Year(NamedTuple):
+    """One ideal run of the whole period."""
+
     panels: int
     cooling: bool
     tie_break: str
 
 
 class Stretch(NamedTuple):
+    """Days of closed loop, from a date."""
+
     start: str
     days: float
 
@@ -88,6 +122,7 @@ def stretches(experiment: Experiment) -> list[Stretch]:
 
 
 def study(engine: Sweep) -> Findings:
+    """Run the ideal years and the stretches of closed loop as cases of one sweep."""
     given, table = engine.experiment, engine.experiment.self_consumption
     warmup = given.period.warmup_days if table.closed_loop_days else 0
     fitted, warnings = fit_period(Site(given), (*_FILES, "pv.measured"), warmup_days=warmup)

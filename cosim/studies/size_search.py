@@ -22,6 +22,7 @@ def quantile(discomfort: Sequence[float], share: float) -> float:
 
 
 def meets(discomfort: float, target: float) -> bool:
+    """Whether the discomfort is within the target, both in K·h. NaN is not."""
     return discomfort <= target + TOLERANCE
 
 
@@ -59,5 +60,5 @@ def heater_percent(kpis: Mapping[str, float]) -> float:
 
 
 def annuity(interest: float, years: float) -> float:
-    """The yearly payment for each unit invested."""
+    """The yearly payment for each unit invested: i / (1 − (1 + i)^−years), with i from 0 to 1."""
     return interest / (1 - (1 + interest) ** -years) if interest else 1 / years

@@ -22,7 +22,6 @@ from cosim.studies.compare import BASELINE
 from cosim.studies.engine import Sweep, require_sane
 from cosim.studies.findings import Findings, Table
 from cosim.studies.shared_curve import FLOW_CURVE, settings_of
-from cosim.studies.size_search import meets
 from cosim.studies.strategies import Strategy, distinct_houses, named_houses, strategies
 
 # Houses are tried this many at a time, so that a size that is too small is soon given up.
@@ -30,6 +29,8 @@ BATCH = 8
 
 
 class Sizing:
+    """One heat pump, scaled to each size in kW. Discomfort and targets are in K·h."""
+
     def __init__(self, sweep: Sweep) -> None:
         self.sweep, self.experiment = sweep, sweep.experiment
         self.table = table = sweep.experiment.sizing
@@ -125,7 +126,7 @@ class Sizing:
         allowed = len(self.houses) - size_search.required(self.table.share, len(self.houses))
         for start in range(0, len(self.houses), BATCH):
             found = self.discomfort([strategy], [size], self.houses[start : start + BATCH])
-            allowed -= sum(not meets(value, target) for value in found.ravel())
+            allowed -= sum(not size_search.meets(value, target) for value in found.ravel())
             if allowed < 0:
                 return False
         return True
@@ -143,7 +144,9 @@ class Sizing:
                 for size, row in zip(self.sizes, by_size, strict=True)
             ]
             good = (
-                s for s, row in zip(self.sizes, by_size, strict=True) if meets(row.max(), target)
+                s
+                for s, row in zip(self.sizes, by_size, strict=True)
+                if size_search.meets(row.max(), target)
             )
             picks.append(strategy._asdict() | {"size_kw": next(good, None)})
             rises = {
@@ -231,7 +234,8 @@ class Sizing:
             if size is not None:
                 found = self.discomfort([strategy], [size], self.houses)[0, 0]
                 row |= by_size[size] | {
-                    "houses_pct": 100 * np.mean([meets(value, target) for value in found]),
+                    "houses_pct": 100
+                    * np.mean([size_search.meets(value, target) for value in found]),
                     "discomfort_kh": size_search.quantile(found, self.table.share),
                 }
             rows.append(row)
@@ -310,6 +314,12 @@ def _answer(study: Sizing, found: dict[str, dict], target: float) -> list[str]:
     for kind, row in found.items():
         if row["size_kw"] is None:
             lines.append(f"With {label_of(kind)} no size up to {study.sizes[-1]:g} kW suffices.")
+            continue
+        if kinds.controller(kind).foresight:
+            lines.append(
+                f"{label_of(kind)} gets by with {row['size_kw']:g} kW, but only because it knows "
+                "the future. Do not buy by it."
+            )
             continue
         line = f"With {label_of(kind)}, buy {row['size_kw']:g} kW"
         if heater:

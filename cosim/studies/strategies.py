@@ -12,6 +12,8 @@ from cosim.schema import Experiment
 
 
 class Strategy(NamedTuple):
+    """A kind of controller, with its confidence if it takes one."""
+
     controller: str
     confidence: float | None
 
@@ -54,6 +56,7 @@ def _has_several_houses(experiment: Experiment) -> bool:
 
 
 def named_houses(experiment: Experiment, houses: Sequence[str | int]) -> list[str | int]:
+    """The `houses`, each once; or the experiment's own, if it has no others."""
     several = _has_several_houses(experiment)
     return list(dict.fromkeys(houses)) if several else [experiment.building.sample]
 

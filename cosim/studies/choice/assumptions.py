@@ -15,6 +15,7 @@ from cosim.studies.findings import Table
 
 
 def assumptions(candidates: Sequence[Candidate], controllers: Sequence[str]) -> Table:
+    """The house, the household, the prices and each product, as a client would read them."""
     plant = candidates[0].plant
     pairs = [*_house(plant), *_living(plant), *_money(plant)]
     if any(predicts(kind) and not kinds.controller(kind).foresight for kind in controllers):

@@ -33,6 +33,8 @@ SUMMARY_COLUMNS = {
 
 @dataclass(frozen=True)
 class Candidate:
+    """A product at its `price`. `settings` put it into the house, which gives `plant`."""
+
     name: str
     price: float
     settings: dict[str, Any]

@@ -51,6 +51,8 @@ COLUMNS = {
 
 
 class Choice:
+    """The candidates, controllers, cold spell and year of one experiment."""
+
     def __init__(self, sweep: Sweep) -> None:
         self.sweep, self.experiment = sweep, sweep.experiment
         self.table = table = sweep.experiment.sizing
@@ -190,6 +192,7 @@ def best(rows: list[Row], strategy: Strategy) -> Row | None:
 
 
 def choose(sweep: Sweep) -> Findings:
+    """For each controller, the candidate that keeps the house warm at the least life-cycle cost."""
     study = Choice(sweep)
     experiment, table = study.experiment, study.table
     rows, hours = study.simulate()

@@ -20,6 +20,7 @@ def currency(experiment: Experiment) -> str:
 
 
 def predicts(kind: str) -> bool:
+    """Whether a client would call the controller predictive."""
     return kind != FLOW_CURVE and kinds.controller(kind).plans
 
 
@@ -131,6 +132,7 @@ def _otherwise(data: Row, kind: str, baseline: Row | None) -> str:
 
 
 def warnings(data: Row, products: list[Row], hours: list[Row]) -> list[str]:
+    """On chosen products that lean on heaters or leave water cold, and any that may stop."""
     found = []
     for row in filter(None, data["yearly"].values()):
         if row["heater_pct"] > MUCH_HEATER_PCT:

@@ -1,4 +1,44 @@
-"""What a fleet of heat pumps under SMPC^ap costs the power system, with and without feedback."""
+"""What a fleet of heat pumps under SMPC^ap costs the power system, with and without feedback.
+
+The study is chapter 9 of Uytterhoeven (2022). Its units are MW, EUR and hours.
+
+Keys of other tables:
+    [weather], [forecast], [building], `heat_pump.size_kw`, and the controller's `confidence`,
+    `horizon_hours`, `cop` and `slack_price` apply to every building type. A horizon under 24 h
+    shortens the market too, and makes it a single day. With `emulator.kind = "modelica"` a pump's
+    capacity follows its map, but no FMU is run. A key that the study cannot use gets a note.
+
+JSON:
+    cost_with_feedback, cost_without_feedback: The generators' cost over the season, in EUR, for
+        the largest fleet with `building.emitter`. Null if one of its days did not converge.
+    converged: Whether every day of every fleet did. A day that runs out of rounds gives a warning
+        and exit status 1; its file is marked partial, and its fleet has no cost.
+    protocol: The one that was run.
+    synthetic_load: Whether the residual load is the example's.
+    fleets: The rows of `system` with the columns of `replay` and `cost_per_pump`, which is the
+        cost above that of the first row, without pumps, over the number of pumps.
+
+Tables:
+    summary: Costs and slack without and with feedback. The costs are the generators' alone.
+    storage: The saving under each protocol, and the heat behind it.
+    system, generators: Prices, energy, reserve and peak capacity. The peak is that of the days
+        that were cleared, not the season's.
+    replay: How often the reserve was enough on the sampled houses.
+    days: The days that stand for the season, with their weights.
+    hours, rounds: The largest fleet's dispatch and residuals.
+
+Each market day is a case, a result file with one decision:
+    /signals: `residual_load`, `demand` and `reserve` in MW; `energy_price` and `reserve_price` in
+        EUR/MWh; the mean dwelling's `heat` in kW and `temp_air` in °C.
+    /control/plan: By generator and hour, `supply` (S) and `reserve` (κ·V). By type and hour,
+        `demand` (D), `demand_std` (R) and `demand_std_price`. By type over the horizon, one
+        dwelling's `command`, `command_std`, `temp_air`, `temp_air_std` and `slack`. By type and
+        state, `end_state`. By round through all clearings, the primal and dual `residuals`.
+    KPIs: `generator_cost`, `slack_kh`, `rounds`, `clearings`, `covered_mixed`, `covered_alike` and
+        `replay_discomfort_kh`; and the mean dwelling's `heat_kwh`, `mean_temp_air`, `stored_kwh`
+        and `unsettled_kwh`, which adds the types' stored heat without its sign. A repeated day
+        also has its first clearing's, as `single_day_generator_cost` and so on.
+"""
 
 from functools import reduce
 from typing import Any
@@ -39,6 +79,7 @@ _UNUSED_TABLES = ("price", "pv", "hot_water", "two_zone", "grid", "solar_home")
 
 
 def study(engine: Sweep) -> Findings:
+    """Clear the market of each day for each emitter and fleet size, without and with feedback."""
     experiment, notes = _as_run(engine.experiment)
     table, site = experiment.demand_response, Site(experiment)
     weather, hours = site.weather_file[0], min(experiment.horizon, MARKET_HOURS)

@@ -38,6 +38,7 @@ class Member:
 
 
 def members_of(site: Site) -> list[Member]:
+    """The types of `demand_response.buildings`. One without gains gets a seeded household."""
     experiment = site.experiment
     listed, dwelling = experiment.demand_response.buildings, experiment.building.dwelling
     members, total = [], sum(entry.share for entry in listed)

@@ -38,6 +38,8 @@ PROBLEMS_PER_WORKER = 4
 
 
 class Variant(NamedTuple):
+    """A fleet of `pumps` heat pumps, whose plans may or may not react to their errors."""
+
     emitter: str
     pumps: int
     feedback: bool
@@ -135,7 +137,10 @@ def _repeat_unless_settled(market: _Open) -> None:
 
 
 def negotiate(engine: Sweep, negotiations: Sequence[Negotiation]) -> None:
-    """One round of each, with all their building problems in parallel."""
+    """One round of each, with all their building problems in parallel.
+
+    Each problem carries its own warm start, so the results do not depend on the workers.
+    """
     answers = iter(engine.map(answer, [r for each in negotiations for r in each.requests()]))
     for each in negotiations:
         try:
@@ -159,9 +164,11 @@ def _identity(experiment: Experiment, states: np.ndarray | None) -> str:
 
 def _opened(missing: Sequence[_Due], members: Sequence[Member]) -> Iterator[_Open]:
     """Markets of one day and emitter follow each other, and share their buildings."""
-    for _, group in itertools.groupby(missing, lambda m: (m[1].period, m[1].building.emitter)):
+    for _, group in itertools.groupby(
+        missing, lambda due: (due.experiment.period, due.experiment.building.emitter)
+    ):
         cases = list(group)
-        _, experiment, market, *_ = cases[0]
+        experiment, market = cases[0].experiment, cases[0].market
         plants = [plant_for(member, experiment) for member in members]
         dwellings = [building_of(plant) for plant in plants]
         size = len(market.load), experiment.demand_response.draws

@@ -2,7 +2,8 @@
 
 The market assumes Gaussian errors, a model error that is drawn afresh each hour, independent types
 and a known COP. Here each house keeps its own envelope all day, all types meet the same weather,
-the COP follows that weather, and a heat pump stays within its limits.
+the COP follows that weather, and a heat pump stays within its limits. Each house starts from the
+plan's state, and meets another day of its household.
 """
 
 from typing import NamedTuple
@@ -124,7 +125,10 @@ def replay(task: tuple[PriceRequest, Truth]) -> Outcome:
 
 
 def share_covered(imbalance: np.ndarray, held: np.ndarray, load_std: float) -> float:
-    """How often the fleet's imbalance and the load's own Gaussian error stay within ±held."""
+    """How often the fleet's imbalance and the load's own Gaussian error stay within ±held.
+
+    All are in MW. `imbalance` is (draws, hours), and `held` has a value for each hour.
+    """
     spread = max(load_std, 1e-9)
     held = held + 1e-6  # so that rounding does not exceed a reserve of zero
     return float((ndtr((held - imbalance) / spread) - ndtr((-held - imbalance) / spread)).mean())

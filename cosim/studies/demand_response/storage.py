@@ -39,6 +39,7 @@ def end_states(negotiation: Negotiation) -> np.ndarray:
 
 
 def starting_at(buildings: Sequence[BuildingType], states: np.ndarray) -> list[BuildingType]:
+    """The same types from other first `states`, (types, states), in °C."""
     return [replace(b, fields=b.fields | {"x0": x}) for b, x in zip(buildings, states, strict=True)]
 
 
@@ -58,4 +59,5 @@ def heat_kpis(negotiation: Negotiation, capacities: np.ndarray) -> dict[str, flo
 
 
 def has_settled(kpis: dict[str, float]) -> bool:
+    """Whether a day with these `heat_kpis` ends with the heat in the houses that it began with."""
     return kpis["unsettled_kwh"] <= max(SETTLED_SHARE * kpis["heat_kwh"], SETTLED_KWH)

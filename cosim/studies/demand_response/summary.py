@@ -134,6 +134,7 @@ class Hours(NamedTuple):
 
 
 def without_pumps(market: Market) -> Hours:
+    """The day of the same market with only the residual load, which the fleets are held against."""
     taken, prices, supply, price = market.clear(np.zeros((2, 1, len(market.load))))
     cost, held = market.cost(supply), KAPPA * supply[1]
     return Hours(cost, taken[0, 0], supply[0], held, prices[0, 0], price / KAPPA)
@@ -157,6 +158,7 @@ def findings_of(
     cases: Mapping[tuple[Variant, Day], Case],
     folder: Path,
 ) -> Findings:
+    """Weight the days to a season. The headline is the largest fleet with `building.emitter`."""
     table, weights = experiment.demand_response, np.array([day.weight for day in markets])
     names = [generator.name for generator in table.generators]
     headline = experiment.building.emitter, table.pumps[-1]

@@ -52,7 +52,7 @@ def read(site: Site, key: str, given: Any) -> Series:
 
 
 def synthetic_load(weather: Weather) -> Series:
-    """A daily profile that rises with the cold, less the sun and wind of the weather."""
+    """In MW: a daily profile that rises with the cold, less the sun and wind of the weather."""
     axis = weather.temp_air
     first = math.floor(axis.start / HOUR)
     count = round((axis.end - axis.start) / HOUR)
@@ -80,11 +80,13 @@ def load_terms(site: Site) -> dict[str, Series]:
 
 
 def hourly(key: str, series: Series, start: float, hours: int) -> np.ndarray:
+    """Hourly means from `start`, in seconds, in whichever year of the series has that date."""
     shift = year_shift(series, start, start + hours * HOUR, key)
     return series.means(start - shift, HOUR, hours)
 
 
 def residual_load(terms: Mapping[str, Series], start: float, hours: int) -> np.ndarray:
+    """The sum of the `load_terms` in MW, for each hour from `start`, in seconds."""
     return np.sum([hourly(key, series, start, hours) for key, series in terms.items()], axis=0)
 
 
@@ -140,6 +142,7 @@ def days_of(site: Site, inputs: Mapping[str, Series]) -> list[Day]:
 
 
 def heating_season(site: Site, days: list[Day]) -> list[Day]:
+    """The days whose mean is below `HEATING_LIMIT`; or all, if there is none."""
     outdoors = site.weather_file[0].temp_air
     cold = [d for d in days if hourly("weather.file", outdoors, d.start, 24).mean() < HEATING_LIMIT]
     if not cold:
@@ -154,6 +157,7 @@ def _covers(series: Series, start: float) -> bool:
 
 
 def given_days(weights: Mapping[str, float], inputs: Mapping[str, Series]) -> list[Day]:
+    """The days that the user names, with their weights. All `inputs` must cover them."""
     days = [Day(seconds_of(day), weight) for day, weight in weights.items()]
     for day, (key, series) in itertools.product(days, inputs.items()):
         if not _covers(series, day.start):

@@ -32,6 +32,7 @@ _COLUMNS = {
 
 
 def answer(shifting: ShiftingStudy) -> None:
+    """Find each level's longest cut, and replay its plans of least heat with and without it."""
     findings, start = shifting.findings, hour_of(shifting.table.cut_start)
     done, house = shifting.engine.experiment.building.renovation, shifting.same_house()
     houses = {

@@ -41,6 +41,7 @@ _HOLIDAY = {
 
 
 def answer(shifting: ShiftingStudy) -> None:
+    """Plan for least cost at each price ratio and at `price.tariff`, and replay the plans."""
     findings, table, building = (
         shifting.findings,
         shifting.table,
@@ -119,7 +120,19 @@ def _marked(shifting: ShiftingStudy, case: Case, hours: float) -> pd.DataFrame:
 
 
 def metrics(run: pd.DataFrame, flat: pd.DataFrame) -> dict[str, float | None]:
-    """Those of Malisani (2012), against the plan at a flat price. Temperatures are the plan's."""
+    """Those of Malisani (2012), against the plan at a flat price.
+
+    Returns:
+        heat_kwh, day_kwh: All heat, and that of the dear hours.
+        shifted_pct: The share of the flat plan's heat by day that is gone.
+        overconsumption_pct: How much more heat the plan takes in all.
+        efficiency_pct: The heat that left the day, over the heat that the night gains.
+        saving_pct: Against the flat plan, billed at this plan's prices.
+        temp_mean, warm_nights_pct: The planned air in °C, and the nights in which it reaches
+            `comfort.max`. Both leave out the holiday.
+        heat_outside_holiday_kwh, reheat_h: The heat of the other days, and how long before the
+            holiday's end the heating starts.
+    """
     kwh, flat_kwh = run["heat"] * run["hours"], flat["heat"] * flat["hours"]
     total, day, flat_total, flat_day = (
         float(energy.sum()) for energy in (kwh, kwh[run.by_day], flat_kwh, flat_kwh[run.by_day])

@@ -73,6 +73,11 @@ def _schedule(planning: Planning, **columns: np.ndarray) -> Table:
 
 
 def battery(shifting: ShiftingStudy) -> None:
+    """Plan the most income from selling PV at `price.tariff`.
+
+    With `pv.measured` and no `weather.file`, files keep their own standard time, and the period
+    starts on 1 January or with the data.
+    """
     findings, table, planning = shifting.findings, shifting.table, shifting.planning({})
     tariff = planning.site.series("price.tariff", planning.site.experiment.price.tariff)
     pv, price = planning.site.pv.means(*planning.axis), tariff.means(*planning.axis)

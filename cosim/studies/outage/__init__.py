@@ -1,4 +1,17 @@
-"""Which controller rides best through grid outages, by the protocols of Prince Agbodjan (2021)."""
+"""Which controller rides best through grid outages, by the protocols of Prince Agbodjan (2021).
+
+The JSON has `protocol`, and by protocol:
+    calendar: `controllers`, the KPIs by kind. If forecasts err, `perfect` has them without errors.
+    penalty: `risk_prices`, a row for each, with the first plan's totals and the closed loop's KPIs.
+    odds: `odds`, a row of KPIs for each chance of `failure` and of `repair` in a step.
+    monte-carlo: `controllers`, the mean KPIs; `differences`, the mean and standard deviation of
+        each pair's; and the number of `runs`.
+    sizing: `sizes`, by name, each with `battery_kwh`, `pv_kwp`, `daily_grid_kwh`, `investment`
+        and `lifetime_cost`.
+    heated-house: `controllers`, the KPIs by name.
+
+A key that the protocol does not use gets a note, and a run whose energy does not balance a warning.
+"""
 
 from cosim import kinds, plants
 from cosim.errors import InputError
@@ -40,6 +53,7 @@ IMBALANCE = 1e-6
 
 
 def study(sweep: Sweep) -> Findings:
+    """Fit the period to the user's files, and run the protocol that `outage.protocol` names."""
     protocol, emulator = sweep.experiment.outage.protocol, sweep.experiment.emulator.kind
     if protocol != "heated-house" and kinds.emulator(emulator).heated:
         raise InputError(

@@ -45,6 +45,7 @@ def chosen(experiment: Experiment, usual: Sequence[str], emulator: str) -> dict[
 
 
 def kpi_table(title: str, first: dict[str, str], keys: Sequence[str], rows: list[dict]) -> Table:
+    """A table with the columns `first`, and then the KPIs `keys` under their usual headings."""
     return Table(title, first | {key: LABELS[key] for key in keys}, rows)
 
 

@@ -34,6 +34,7 @@ PAIRED = {"total_cost": "Total cost", "bill": "Bill", "shed_kwh": "Shed [kWh]"}
 
 
 def calendar(sweep: Sweep) -> Findings:
+    """Each controller through `grid.outages`. If forecasts err, with perfect ones too."""
     experiment = sweep.experiment
     cases = chosen(experiment, USUAL, "solar-home")
     found = scores(sweep, cases)

@@ -29,6 +29,7 @@ def swaps(
 
 
 def table(perfect: Mapping[str, Kpis], erring: Mapping[str, Kpis]) -> Table:
+    """Each controller's ranked KPIs, with perfect forecasts beside those that err."""
     columns = {"controller": "Controller"}
     for key in RANKED:
         columns |= {f"perfect_{key}": f"{LABELS[key]}: perfect forecasts", key: "with errors"}
@@ -41,6 +42,7 @@ def table(perfect: Mapping[str, Kpis], erring: Mapping[str, Kpis]) -> Table:
 
 
 def answer(perfect: Mapping[str, Kpis], erring: Mapping[str, Kpis]) -> list[str]:
+    """A sentence for each ranked KPI, on the controllers that change places."""
     lines = []
     for key, name in RANKED.items():
         pairs = swaps(perfect, erring, key)

@@ -23,6 +23,7 @@ YARDSTICKS: dict[str, Settings] = {
 
 
 def heated_house(sweep: Sweep) -> Findings:
+    """DMPC beside SDCMPC at each risk price, on the FMUs or on the linear plant."""
     experiment, emulator = sweep.experiment, sweep.experiment.emulator.kind
     if not kinds.emulator(emulator).outages:
         raise InputError(

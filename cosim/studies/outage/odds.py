@@ -11,6 +11,7 @@ _ODDS = {"failure": "Chance of failure, λ", "repair": "Chance of repair, μ"}
 
 
 def odds(sweep: Sweep) -> Findings:
+    """The maps of Prince Agbodjan (2021), over the chances of failure λ and repair μ in a step."""
     experiment, table = sweep.experiment, sweep.experiment.outage
     if experiment.grid.outages == "markov" or experiment.grid.planned:
         raise InputError(

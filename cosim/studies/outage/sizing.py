@@ -34,7 +34,10 @@ _COLUMNS = {
 def screen(
     plant: Plant, battery_kwh: np.ndarray, pv_kwp: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rule's imported kWh and bill at all sizes at once, given a plant with 1 kWp."""
+    """The rule's imported kWh and bill at all sizes at once, given a plant with 1 kWp.
+
+    `battery_kwh` and `pv_kwp` are pairs of sizes, and each battery starts empty.
+    """
     hours, steps = plant.site.clock.control / HOUR, plant.site.clock.total
     energy, bought, bill = np.zeros((3, len(battery_kwh)))
     signals = (plant.actual[name].series.values[:steps] for name in ("load", "pv", "price"))

@@ -1,6 +1,17 @@
 """How much the houses of a dwelling differ, and how far their errors are from normal.
 
 Both follow Uytterhoeven (2022). The rates at which normal margins are passed go beyond it.
+[period], [weather], [building], [household], `comfort.min` and [forecast] apply.
+
+Tables, of which the first four are in the JSON too:
+    demand: The range of the heat, in kWh, that each dwelling's houses need over the period.
+    spread: The coefficients of variation of their envelopes, and of two conductances of the RC
+        model. If `building.dwelling` is one of the published nine, both tables have all nine.
+    matrices: For A, B and E, the share of uncertain entries that Shapiro and Wilk's test rejects
+        as normal at 5%, their absolute skewness and their excess kurtosis.
+    errors: The errors an hour ahead, over the standard deviation that SMPC^ap assumes, and how
+        often they pass a normal margin on the cold side. They count in the hours that need heat.
+    houses, quantiles: Each house's demand, and the points of the errors' figure.
 """
 
 from typing import Any
@@ -76,6 +87,7 @@ _TABLES = {
 
 
 def study(engine: Sweep) -> Findings:
+    """Work on the hourly RC models of the sampled houses. No controller and no case is run."""
     given = engine.experiment
     if not kinds.emulator(given.emulator.kind).our_house:
         raise InputError(
@@ -178,11 +190,12 @@ def _scores(plant: HousePlant, d: np.ndarray, temp_min: np.ndarray) -> dict[str,
 
 def _answer(rows: dict[str, list[dict[str, Any]]], days: float) -> list[str]:
     own = rows["demand"][0]
+    name = own["dwelling"] if own["dwelling"] in DWELLING_NAMES else "your dwelling"
     tested = [row for row in rows["matrices"] if row["entries"]]
     entries = sum(row["entries"] for row in tested)
     rejected = sum(row["entries"] * row["not_normal_pct"] for row in tested) / 100
     lines = [
-        f"Over {days:g} days the houses of the first dwelling need {own['least_kwh']:.0f} to "
+        f"Over {days:g} days the houses of {name} need {own['least_kwh']:.0f} to "
         f"{own['most_kwh']:.0f} kWh of heat, and its reference house {own['reference_kwh']:.0f}.",
         f"Of the {entries} uncertain entries of its matrices, {rejected:.0f} are not normal by "
         f"Shapiro and Wilk's test at {100 * normality.SIGNIFICANCE:g}%.",

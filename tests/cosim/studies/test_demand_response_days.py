@@ -60,6 +60,12 @@ def test_consecutive_days_start_where_the_last_ended_and_resume(tmp_path):
         run(tmp_path, protocol="consecutive", days={"01-10": 2})
 
 
+def test_consecutive_days_that_run_out_of_rounds_give_a_warning_and_no_cost(tmp_path):
+    found, _ = run(tmp_path, protocol="consecutive", max_rounds=1, **{"period.days": 2})
+    assert (found.data["converged"], found.data["cost_with_feedback"]) == (False, None)
+    assert "4 of 4 market days ran out of rounds" in found.warnings[0]
+
+
 def test_the_plan_has_the_cop_that_the_experiment_names():
     def planned(cop):
         experiment = load_experiment("demand-response", ONE_TYPE | {"controller.cop": cop})

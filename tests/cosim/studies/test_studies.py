@@ -98,6 +98,7 @@ def test_in_constant_weather_the_size_found_is_the_steady_loss(cli, small, weath
     rows = findings.load(Path(answer["path"])).tables["sizes"].rows
     assert [row["basis"] for row in rows] == ["search", "Q_nom", "1.5 × Q_nom"]
     assert rows[0]["houses_pct"] == 80
+    assert "only because it knows the future" in findings.load(Path(answer["path"])).answer[0]
     assert rows[0]["running"] == pytest.approx(0.3 * rows[0]["electricity_kwh"])
 
     none = cli("size", experiment, "--set", "sizing.sizes_kw=[4]", "--json")

@@ -34,6 +34,7 @@ HEAD_START = 1.0
 
 
 def on_holiday(time: np.ndarray, holiday: Sequence[str]) -> np.ndarray:
+    """Whether each time, in seconds, lies from the first date of `holiday` until the second."""
     if not holiday:
         return np.zeros(len(time), bool)
     start, end = map(seconds_of, holiday)

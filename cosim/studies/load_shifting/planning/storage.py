@@ -26,7 +26,13 @@ _EPSILONS = np.geomspace(1, 1e-6, 7)
 def battery_problem(
     pv: np.ndarray, price: np.ndarray, step_hours: float, size_kwh: float, power_kw: float
 ) -> LinearProblem:
-    """The inputs are the PV that is stored and the discharge. The cost is minus the gain."""
+    """The inputs are the PV that is stored and the discharge, in kW. The cost is minus the gain.
+
+        d(stored)/dt = −SELF_DISCHARGE·stored + EFFICIENCY·charge − discharge
+
+    The battery charges from `pv` only, and EFFICIENCY of its discharge is sold at `price`, per kWh.
+    It must end as full as it began, which can make the gain negative.
+    """
     start = [START_SHARE * size_kwh]
     return LinearProblem(
         A=[[-SELF_DISCHARGE]],
@@ -46,8 +52,9 @@ def battery_problem(
 class Tank:
     """Two equal stirred layers, heated in the lower one and drawn from the upper.
 
-    `capacity` is in kWh/K and `loss` in kW/K, both of the whole tank. The arrays have a value for
-    each step. `draw` is heat, so the cooler the top, the more water flows.
+    Malisani (2012) withholds its tank's equations, so these are ours. `capacity` is in kWh/K and
+    `loss` in kW/K, both of the whole tank. The arrays have a value for each step. `draw` is heat,
+    in kW, so the cooler the top, the more water flows. The tank starts hot, and need not end so.
     """
 
     capacity: float
