@@ -1,4 +1,4 @@
-"""The deciders and what they believe. Nothing here reads a file or sees an emulator."""
+"""The controllers and their models. Nothing here reads a file or sees an emulator."""
 
 from controllers.base import Command, Context, Decision, Layout, Observation, Zone
 from controllers.mpc.problem import ChanceProblem, Plan, SolveError

@@ -11,15 +11,24 @@ from controllers.models.state_space import Model
 
 
 class Forecast(Mapping[str, np.ndarray]):
-    """Expected values by name, one for each step of the horizon.
+    """What is expected over the horizon: a mapping from a signal's name to an array.
 
-    Comfort bounds apply to the end of their step; all else is the mean over it.
+    An array has a value for each control step, the first for the step that starts now. Comfort
+    bounds apply to the end of their step; all else is the mean over it. Temperatures are in °C,
+    powers in kW, irradiances in kW/m², and prices are per kWh.
     """
 
     def error_root(self, names: Sequence[str], steps: int) -> np.ndarray | None:
-        """D with error = D·η over the first `steps`; rows go by step and then by name.
+        """How uncertain the forecasts of some signals are.
 
-        None if nothing is uncertain.
+        Args:
+            names: The signals, such as `["temp_outdoor", "gains"]`.
+            steps: How many control steps to cover, from now.
+
+        Returns:
+            A matrix D such that the errors, actual less forecast, are D·η for standard normal η.
+            Its rows go by step and then by name, each in its signal's unit. None if these signals
+            are certain.
         """
         return None
 
@@ -29,7 +38,14 @@ class Forecast(Mapping[str, np.ndarray]):
 
 @dataclass(slots=True)
 class Observation:
-    """`time` is in seconds. Measured powers are means over the control step that just ended."""
+    """What a controller sees at the start of a control step.
+
+    Attributes:
+        time: Seconds since the start of the year, negative in a warm-up before New Year.
+        measurements: Numbers by name, such as `"temp_air"` in °C. A power is in kW, and is the mean
+            over the control step that just ended.
+        forecast: The `Forecast` over the horizon.
+    """
 
     time: float
     measurements: Mapping[str, float]
@@ -38,11 +54,19 @@ class Observation:
 
 @dataclass(slots=True)
 class Decision:
-    """`commands` are held for one control step. The rest is only recorded.
+    """What a controller answers. Only the commands act; the rest is recorded.
 
-    `status` is empty where nothing was solved, else "optimal" or "inaccurate"; or, followed by
-    the reason, "infeasible" (bounds had to give way) or "fallback" (the solve failed).
-    Each different `note` is shown once with the result.
+    Attributes:
+        commands: A finite number for each command, by name, to be held for one control step. On our
+            house it is `{"command": heat}` in kW.
+        plan: Numbers or arrays by name, with the same names and shapes at each step. The result
+            stores them under `/control/plan`.
+        status: Empty where nothing was solved, else "optimal" or "inaccurate". Or, followed by a
+            reason, "infeasible" (bounds had to give way) or "fallback" (the solve failed). The
+            result counts each.
+        iterations: The solver's iterations.
+        setup_seconds, solve_seconds: The time that building and solving the problem took.
+        note: A text for the user. Each different one is shown once with the result.
     """
 
     commands: Mapping[str, float]
@@ -56,9 +80,13 @@ class Decision:
 
 @dataclass(frozen=True)
 class Zone:
-    """A temperature to be kept within bounds. The strings are names of signals, in °C.
+    """A temperature to be kept within bounds.
 
-    `comfort` is false for a store such as a hot-water tank, whose shortfall is no discomfort.
+    Attributes:
+        name: The zone's name, by which commands refer to it.
+        temp: The name of the signal that measures it, in °C.
+        low, high: The names of the signals that are its bounds, in °C.
+        comfort: False for a store such as a hot-water tank, whose shortfall is no discomfort.
     """
 
     name: str
@@ -70,13 +98,18 @@ class Zone:
 
 @dataclass(frozen=True)
 class Command:
-    """What a controller sets, from `low` to `high` in `unit`.
+    """An input of the plant that a controller sets.
 
-    `delivered` names the signal that measures what came of it, in the same unit, and `heats` the
-    zones that it serves. `default` is what the plant takes if a decision leaves the command out:
-    NaN hands it to the plant's own control, and None means that it must be given. `kind` is "heat",
-    "modulation", "on-off", "flow-temperature" or "setpoint". `cools` marks one that drives a
-    cooler; a command of heat needs only a negative `low` for that.
+    Attributes:
+        name: The name under which a decision gives it.
+        unit: Its unit, such as "kW", "degC" or "1".
+        low, high: Its least and greatest value, in that unit.
+        delivered: The name of the signal that measures what came of it, in the same unit.
+        heats: The names of the zones that it serves.
+        default: What the plant takes if a decision leaves the command out. NaN hands it to the
+            plant's own control, and None means that it must be given.
+        kind: "heat", "modulation", "on-off", "flow-temperature" or "setpoint".
+        cools: Whether it drives a cooler. A command of heat needs only a negative `low` to cool.
     """
 
     name: str
@@ -92,7 +125,14 @@ class Command:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a plant is. `drivers` are the forecast signals that act on it."""
+    """What a plant consists of. KPIs, identification and the built-in controllers follow it.
+
+    Attributes:
+        zones: Each `Zone` of the plant.
+        commands: Each `Command` of the plant.
+        drivers: The names of the forecast signals that act on it, such as "temp_outdoor". They
+            enter an identified model.
+    """
 
     zones: tuple[Zone, ...] = ()
     commands: tuple[Command, ...] = ()
@@ -116,7 +156,12 @@ class Controller(Protocol):
 
 @dataclass(frozen=True)
 class CapacityCharge:
-    """The price of each month's highest quarter of an hour, billed from a time in seconds on."""
+    """The price of each month's highest quarter of an hour.
+
+    Attributes:
+        per_kw_month: The price of one kW for a month, in the tariff's currency.
+        billed_from: The time from which it is billed, in seconds since the start of the year.
+    """
 
     per_kw_month: float
     billed_from: float
@@ -124,14 +169,22 @@ class CapacityCharge:
 
 @dataclass(frozen=True)
 class Context:
-    """What a controller is built from.
+    """What a controller is built from. Its class is called with one at the start of each run.
 
-    `settings` is the experiment's [controller] table, and `command_range` the command's rated
-    span. `model()` gives the controller's model, which may be costly to make. `ratings` are what
-    the plant's data sheets say, such as a tank's or a battery's size. `layout` names the plant's
-    zones and commands. `heat_pump` is the controller's own map of the unit as it is installed, and
-    `temp_supply` the design flow temperature in °C; both are None where they are not known.
-    `capacity_charge` is None if the tariff has none.
+    Attributes:
+        step_hours: The control step, in hours.
+        horizon: The length of each forecast, in control steps.
+        command_range: The least and the greatest command. On our house they are kW of heat.
+        settings: The experiment's `[controller]` table as a dict. A key that is unset is None.
+        model: A function without arguments that gives the `Model` which `model.source` names. The
+            model may be costly, and is made only if this is called.
+        ratings: What the plant's data sheets say, by name. The solar home's include `battery_kwh`,
+            `battery_min_kwh` and `grid_kw`.
+        heat_pump: The controller's own `HeatPumpMap` of the unit as it is installed, or None if it
+            is not known.
+        temp_supply: The design flow temperature in °C, or None if it is not known.
+        layout: The plant's `Layout`.
+        capacity_charge: The tariff's `CapacityCharge`, or None if it has none.
     """
 
     step_hours: float

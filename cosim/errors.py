@@ -9,11 +9,18 @@ _NO_ROOM = [*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), "File 
 
 
 class InputError(ValueError):
-    """The experiment or one of its files cannot be used. The message gives the remedy."""
+    """The experiment, an argument or a file cannot be used. It is a `ValueError`.
+
+    The message names the key or the row, and the remedy.
+    """
 
 
 class RunError(RuntimeError):
-    """A run stopped early. `path` holds what it simulated until then, marked as partial."""
+    """A run stopped early. It is a `RuntimeError`.
+
+    Attributes:
+        path: The file that holds what was simulated until then, marked as partial; or None.
+    """
 
     def __init__(self, message: str, path: Path | None = None) -> None:
         super().__init__(message)

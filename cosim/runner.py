@@ -39,9 +39,12 @@ def run(
         settings: Values to override, by dotted key, each in its key's unit: {"period.days": 3}.
         out: The HDF5 file to write. Without it the result stays in memory.
         controller: In place of `controller.kind`: an object with a method `decide(observation)`;
-            or a class or function that makes one of a `Context` and `controller.options`.
+            or a class or function that makes one from a `Context` and `controller.options`.
             `decide` returns a `Decision` or the commands by name: kW of heat on our houses.
         fresh: Reuse no model or tuning of an earlier run.
+
+    Returns:
+        The `Result`, with the run's KPIs and signals.
 
     Raises:
         InputError: The experiment was refused before its first step.

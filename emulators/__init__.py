@@ -1,4 +1,4 @@
-"""The truth in a closed loop: anything that can be stepped."""
+"""What stands for the real house in a closed loop: anything that can be stepped."""
 
 from emulators.base import Emulator, Variable
 

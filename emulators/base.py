@@ -20,11 +20,14 @@ class EmulatorError(RuntimeError):
 
 @dataclass(frozen=True)
 class Variable:
-    """An input or output.
+    """An input or output of an emulator.
 
-    `mean` marks an output that is the mean over the last step, such as a power; any other is an
-    instant. `relative` marks a difference, which converts without an offset. `definition` is
-    the FMU's own definition of `unit`, where it gives one.
+    Attributes:
+        unit: Its unit, such as "degC", "K", "W" or "kW". Signals are converted to and from it.
+        mean: Whether an output is the mean over the last step, as a power should be. Otherwise it
+            is the value at the step's end.
+        relative: Whether it is a difference, which converts without an offset.
+        definition: An FMU's own definition of `unit`, where it gives one.
     """
 
     unit: str | None = None
@@ -34,26 +37,57 @@ class Variable:
 
 
 class Emulator(ABC):
-    """The truth in a closed loop. Times are seconds; inputs are held during a step."""
+    """What stands for the real house in a closed loop. Derive your own from this class.
+
+    A run calls `initialise` once, then `set`, `step` and `get` for each coupling step, and `close`
+    at its end. Values are in the units of their `Variable`.
+
+    Attributes:
+        inputs: A `Variable` for each input, by name. An input that is named like one of our signals
+            gets that signal's mean over each step. Any other is a command.
+        outputs: A `Variable` for each output, by name. Each is stored, and is measured by the
+            controller.
+    """
 
     inputs: Mapping[str, Variable]
     outputs: Mapping[str, Variable]
 
     @abstractmethod
     def initialise(self, time: float, inputs: Mapping[str, float]) -> None:
-        """Start at `time`, with first values for the inputs that have one."""
+        """Go to the start of the run. The outputs are read right after.
+
+        Args:
+            time: The start, in seconds since the start of the year.
+            inputs: The first values of all inputs but the commands, by name.
+        """
 
     @abstractmethod
     def set(self, inputs: Mapping[str, float]) -> None:
-        """Set inputs for the steps that follow."""
+        """Set inputs, which are held during the steps that follow.
+
+        Args:
+            inputs: The values, by name.
+        """
 
     @abstractmethod
     def step(self, time: float, seconds: float) -> None:
-        """Advance from `time` to `time + seconds`."""
+        """Advance by one coupling step.
+
+        Args:
+            time: The step's start, in seconds since the start of the year.
+            seconds: Its length.
+        """
 
     @abstractmethod
     def get(self, names: Sequence[str]) -> Sequence[float]:
-        """Read outputs."""
+        """Read outputs.
+
+        Args:
+            names: The outputs that are wanted.
+
+        Returns:
+            Their values in that order, which must be finite.
+        """
 
     def close(self) -> None:  # noqa: B027
         """Release what the emulator holds. Called once, whether or not the run succeeded."""

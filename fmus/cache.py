@@ -49,6 +49,9 @@ def build(
         compiler: "cosim", or "openmodelica" for a model with events or with libraries.
         libraries: For OpenModelica, the folders of libraries such as Modelica or Buildings.
 
+    Returns:
+        The path of the FMU.
+
     Raises:
         BuildError: The model cannot be exported, or the FMU cannot be written.
     """
@@ -73,7 +76,18 @@ def build(
 
 
 def bundled(name: str) -> Path:
-    """The cached FMU of `BuildingCosim.<name>`, such as "RadiatorHouse" or "HeatPump"."""
+    """Build a model of our Modelica library as an FMU, or find it in the cache.
+
+    Args:
+        name: The model's name in the package `BuildingCosim`, such as "RadiatorHouse" or
+            "HeatPump".
+
+    Returns:
+        The path of the FMU in the cache.
+
+    Raises:
+        BuildError: There is no such model, or it cannot be compiled.
+    """
     if name not in BUNDLED:
         raise BuildError(f"There is no bundled FMU {name!r}. Choose from {', '.join(BUNDLED)}.")
     return build(LIBRARY, f"{LIBRARY.name}.{name}")

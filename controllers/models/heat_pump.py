@@ -11,9 +11,10 @@ DESIGN_OUTDOOR = -8.0
 
 
 class HeatPumpMap(Protocol):
-    """`temp_source` is the outdoor air's or the brine's, and `temp_supply` the leaving water's.
+    """What a heat pump gives at full load.
 
-    Both may be arrays, which broadcast.
+    `temp_source` is the temperature of the outdoor air or the brine, and `temp_supply` that of the
+    leaving water. Both are in °C and may be arrays, which broadcast.
     """
 
     def cop(self, temp_source: ArrayLike, temp_supply: ArrayLike) -> np.ndarray:

@@ -25,13 +25,24 @@ def discretise(continuous: Matrices, hours: float) -> Matrices:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """x⁺ = A·x + B·u + E·d and y = C·x, over steps of `step_hours`.
+    """A controller's linear model: x⁺ = A·x + B·u + E·d and y = C·x.
 
-    `inputs` are commands, `disturbances` are forecast and `outputs` are measured, all by name.
-    `delivered` names the measurement of what each command really brought about, if there is one.
-    `root` is R, with R·Rᵀ the covariance of [A B E] taken column by column. `process_cov` is the
-    noise that remains in each step, and `sensor_var` that of a measurement, in K². A controller
-    refines a model that `learns` from what it measures.
+    Temperatures are in °C, heat flows in kW and irradiances in kW/m². The form of its uncertainty
+    is that of Uytterhoeven (2022), Optimal Operation of Thermostatically Controlled Loads in
+    Residential Buildings under Uncertainty, PhD thesis, KU Leuven.
+
+    Attributes:
+        A, B, E, C: The matrices, for one step.
+        step_hours: The length of that step, in hours.
+        states: The names of the states x.
+        inputs: The names of the commands u.
+        disturbances: The names of the forecast signals d.
+        outputs: The names of the measured temperatures y.
+        delivered: For each command, the name of the measurement of what it really brought about.
+        root: R, with R·Rᵀ the covariance of [A B E] taken column by column.
+        process_cov: The covariance of the noise that is added to the states in each step, in K².
+        sensor_var: The variance of a measurement, in K².
+        learns: Whether a controller refines the model from what it measures.
     """
 
     A: np.ndarray
@@ -50,7 +61,11 @@ class Model:
     learns: bool = False
 
     def expected(self, forecast: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The disturbances over a forecast's horizon, (steps, n_d)."""
+        """The disturbances d over the horizon, with the shape (steps, disturbances).
+
+        Args:
+            forecast: An observation's forecast.
+        """
         if CONSTANT not in self.disturbances:
             return np.array([forecast[name] for name in self.disturbances]).T.copy()
         columns = [1.0 if name == CONSTANT else forecast[name] for name in self.disturbances]

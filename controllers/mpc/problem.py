@@ -32,8 +32,10 @@ class ChanceProblem:
         y_min + kappa_y·q − s ≤ y ≤ y_max − kappa_y·q + s      q ≥ std(y)      s ≥ 0
                     kappa_u·r ≤ u ≤ u_max − kappa_u·r          r ≥ std(u)
 
-    Any consistent units will do. A per-step field is a scalar, has shape (K, inputs) or
-    (K, outputs), or shape (K,) where there is only one. Float arrays are not copied.
+    Any consistent units will do; ours are °C and kW. A per-step field is a scalar, has shape
+    (K, inputs) or (K, outputs), or shape (K,) where there is only one. Float arrays are not copied.
+    The formulation is that of Uytterhoeven (2022), Optimal Operation of Thermostatically Controlled
+    Loads in Residential Buildings under Uncertainty, PhD thesis, KU Leuven.
 
     Args:
         A, B, E: The model: (n, n), (n, n_u) and (n, n_d).
@@ -138,20 +140,22 @@ class ChanceProblem:
 
 @dataclass(frozen=True)
 class Policy:
-    """Affine feedback: δu = M·ξ + N·η + x0_gain·δx0 + process_gain·w.
+    """How a plan's inputs react to errors: δu = M·ξ + N·η + x0_gain·δx0 + process_gain·w.
 
-    Rows, and the columns of the per-step errors, go by step and then by variable. Inputs of step
-    k have gains only on the errors of steps before k; the initial error counts as step 0's.
+    Rows, and the columns of the per-step errors, go by step and then by variable. Inputs of step k
+    have gains only on the errors of steps before k; the initial error counts as step 0's.
+
+    Attributes:
+        M: (K·n_u, K·rank), the gains on the standard normal model errors ξ.
+        N: (K·n_u, K·m), the gains on the standard normal forecast sources η.
+        x0_gain: (K·n_u, n), the gains on the error of the initial state, in the state's units.
+        process_gain: (K·n_u, K·n), the gains on the process noise w, in the state's units.
     """
 
     M: Array
-    """(K·n_u, K·rank), on the standard normal model errors."""
     N: Array
-    """(K·n_u, K·m), on the standard normal forecast sources."""
     x0_gain: Array
-    """(K·n_u, n), on the error of the initial state, in the state's units."""
     process_gain: Array
-    """(K·n_u, K·n), on the process noise, in the state's units."""
 
     @classmethod
     def without_feedback(cls, problem: ChanceProblem) -> "Policy":
@@ -165,32 +169,43 @@ class Policy:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A solved problem. Input fields have the shape of u_max, output fields that of y_min."""
+    """A solved `ChanceProblem`, in that problem's units.
+
+    Fields of the inputs have the shape of `u_max`, and those of the outputs the shape of `y_min`.
+
+    Attributes:
+        objective: The least cost.
+        u: The mean inputs u_0…u_{K−1}.
+        y: The mean outputs y_1…y_K.
+        y_std, u_std: Their true standard deviations under `policy`.
+        reserve: r. It exceeds `u_std` only where a negative reserve price pays for that.
+        slack: s, by how much the outputs' bounds give way.
+        status: "optimal", or "inaccurate" if the solver stalled and passes only its looser checks.
+        iterations: The solver's iterations.
+        setup_s, solve_s: The seconds that building and solving the problem took.
+        make_policy: The function that computes `policy`.
+        record: What else a planner wants stored with the plan, by name.
+        note: A text for the user, if anything about the problem deserves one.
+    """
 
     objective: float
     u: Array
     y: Array
-    """Mean outputs y_1…y_K."""
     y_std: Array
     u_std: Array
-    """With y_std, the true spreads under `policy`."""
     reserve: Array
-    """r. It exceeds u_std only where a negative reserve price pays for that."""
     slack: Array
     status: str
-    """Is "optimal", or "inaccurate" if the solver stalled and passes only its looser checks."""
     iterations: int
     setup_s: float
     solve_s: float
     make_policy: Callable[[], Policy] = field(repr=False)
     record: Mapping[str, Array] = field(default_factory=dict, repr=False)
-    """What else a planner wants stored with the plan, by name."""
     note: str = ""
-    """For the user, if anything about the problem deserves a word."""
 
     @cached_property
     def policy(self) -> Policy:
-        """The feedback gains, computed on first use."""
+        """The feedback gains as a `Policy`, computed on first use."""
         return self.make_policy()
 
 

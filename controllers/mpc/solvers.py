@@ -87,15 +87,29 @@ class Solver:
 
 
 def solve(problem: ChanceProblem, solver: str = "auto") -> Plan:
-    """Solve one problem from cold.
+    """Solve one chance-constrained problem, with no earlier solution to start from.
 
     Args:
-        problem: The problem.
-        solver: "auto", "structured", "highs", "clarabel" or "mosek".
+        problem: The `ChanceProblem`.
+        solver: "auto" or "structured" for our own solver; or "highs" (only without uncertainty),
+            "clarabel" or "mosek".
+
+    Returns:
+        The optimal `Plan`.
 
     Raises:
-        SolverUnavailable: The solver is unknown, missing, unlicensed or has no cones.
+        ValueError: The solver is unknown, missing or unlicensed, or cannot take uncertainty. The
+            class is `SolverUnavailable`.
         SolveError: No plan passed the residual and gap checks.
+
+    Example:
+        >>> from controllers import ChanceProblem, solve
+        >>> room = {"A": [[0.9]], "B": [[0.5]], "E": [[0.1]], "x0": [20]}  # °C and kW
+        >>> outdoors = [[0], [0], [0]]
+        >>> bounds = {"y_min": 20, "y_max": 24, "u_max": 10}
+        >>> plan = solve(ChanceProblem(**room, **bounds, d=outdoors, price=1, slack_price=1000))
+        >>> plan.u.round(2).tolist()
+        [4.0, 4.0, 4.0]
     """
     return Solver(solver, uncertain=problem.uncertain, warm_start=False).solve(problem)
 

@@ -30,10 +30,18 @@ _NO_COST = 1e-10
 def solve_penalty(
     problem: LinearProblem, *, points: int = DENSE, tolerance: float = TOLERANCE
 ) -> LinearPlan:
-    """A plan strictly inside the bounds at `points` even points of each step.
+    """Find a plan strictly inside the bounds of a linear problem, by interior penalty.
 
-    The penalty acts on the ends of the steps, and on all points only if that is not enough. ε falls
-    until the duality gap shows the cost to be within the share `tolerance` of the least.
+    The penalty acts on the ends of the steps, and on all points only if that is not enough. Its
+    weight ε falls until the duality gap shows that the cost is close enough to the least.
+
+    Args:
+        problem: The `LinearProblem`.
+        points: At how many evenly spaced points of each step the bounds are kept.
+        tolerance: The share by which the cost may exceed the least, from 1e-6 to 1.
+
+    Returns:
+        The `LinearPlan`.
 
     Raises:
         InfeasibleError: The method found no plan, and the linear programme shows that none exists.

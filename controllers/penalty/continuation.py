@@ -36,14 +36,20 @@ def solve_control(
     intervals: int = 200,
     tolerance: float = 1e-3,
 ) -> Solution:
-    """A local minimiser at the last ε, strictly inside the constraints.
+    """Find a local minimiser of a nonlinear problem, strictly inside its constraints.
 
     Args:
+        problem: The `ControlProblem`.
+        method: "direct" minimises the penalised cost, and "indirect" solves its optimality
+            conditions. That resolves switching times, but needs a smooth, well-scaled problem.
         epsilons: The penalty's falling weights. The first should be about the size of the
             integrand. More are put in between where a solve fails.
         guess: The state at a time t, by default x0. It need not obey the dynamics.
         intervals: At least so many in the first mesh. The direct method holds u over each.
         tolerance: An interval is halved if its error is above this share of a variable's size.
+
+    Returns:
+        The `Solution` at the last weight ε.
 
     Raises:
         ValueError: An argument is impossible, or an end is not strictly inside the constraints.

@@ -20,18 +20,23 @@ DENSE = 8
 
 @dataclass(frozen=True, eq=False)
 class LinearPlan:
-    """A plan for K steps. States and outputs are simulated from the inputs."""
+    """A plan for the K steps of a `LinearProblem`, in that problem's units.
+
+    Attributes:
+        u: (K, n_u), the inputs, held over each step.
+        x: (K + 1, n), the states that they lead to, from the start on.
+        y: (K + 1, n_y), the outputs, each with the offset of the step that ends there.
+        cost: ∫ price·u dt.
+        margin: The outputs' least distance from their bounds after the start, at eight points of
+            each step. It is negative if they break one.
+        iterations: The solver's iterations.
+    """
 
     u: np.ndarray
-    """(K, n_u), held over each step."""
     x: np.ndarray
-    """(K + 1, n), from the start on."""
     y: np.ndarray
-    """(K + 1, n_y), with the offset of the step that ends there."""
     cost: float
-    """∫ price·u dt."""
     margin: float
-    """The outputs' least distance from their bounds after the start, at `DENSE` points a step."""
     iterations: int
 
 
@@ -43,11 +48,13 @@ class LinearProblem:
     all steps. It is kept with shape (K, width). Where a bound jumps, the tighter one holds.
 
     Args:
-        A, B, C, x0: (n, n), (n, n_u), (n_y, n) and (n,).
+        A, B, C: The model, in continuous time: (n, n) in 1/h, (n, n_u) and (n_y, n).
+        x0: The state at the start, (n,).
+        step_hours: The length of a step, in hours.
         price: The cost of a unit of each input for an hour. Its length sets K.
-        u_min, u_max: Finite. They may be equal, as during a cut.
-        d, offset: n and n_y wide.
-        y_min, y_max: May be infinite.
+        u_min, u_max: The inputs' bounds, which are finite. They may be equal, as during a cut.
+        d, offset: What is added to dx/dt, n wide, and to the outputs, n_y wide.
+        y_min, y_max: The outputs' bounds, which may be infinite.
         x_end: The state at the end, with NaN for each part that is free.
 
     Raises:
@@ -135,7 +142,14 @@ class LinearProblem:
 
 
 def solve_lp(problem: LinearProblem, *, points: int = 1) -> LinearPlan:
-    """The cheapest plan that keeps the bounds at `points` even points of each step, by HiGHS.
+    """Find the cheapest plan of a linear problem exactly, as a linear programme for HiGHS.
+
+    Args:
+        problem: The `LinearProblem`.
+        points: At how many evenly spaced points of each step the bounds are kept.
+
+    Returns:
+        The `LinearPlan`.
 
     Raises:
         InfeasibleError: No plan keeps the bounds.

@@ -15,7 +15,12 @@ EXPONENT = 1.1
 
 @dataclass(frozen=True)
 class Ball:
-    """`size` inputs whose Euclidean norm is at most `radius`."""
+    """Several inputs that are bounded together, by their Euclidean norm.
+
+    Attributes:
+        size: The number of inputs.
+        radius: The most that their norm may be, in their unit.
+    """
 
     size: int
     radius: float
@@ -41,6 +46,7 @@ class ControlProblem:
         constraints: g(x, t, d), a list. Where one jumps, both of its sides hold.
         data: (K, n_d). Row k is d over the k-th of K equal parts of the duration.
         x_end: The state at the end, with NaN for each part that is free.
+        free_duration: Whether the end time is optimised too.
 
     Raises:
         ValueError: A field has the wrong shape or an impossible value.
@@ -90,18 +96,24 @@ class ControlProblem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solution on a mesh of N intervals, which has a node wherever the data change."""
+    """The solution of a `ControlProblem`, in that problem's units.
+
+    Its mesh has N intervals, and a node wherever the data change.
+
+    Attributes:
+        t: (N + 1,), the times of the nodes. The last is the duration.
+        x: (N + 1, n), the states at the nodes.
+        u: (N, n_u), the inputs' mean over each interval.
+        cost: ∫ cost dt, without the penalty.
+        margin: The least of −constraints, on a grid that is denser than the mesh. It is positive.
+        path: A row for each ε asked for: ε, the cost, and the penalty's integral before weighting.
+        iterations: The solver's iterations.
+    """
 
     t: np.ndarray
-    """(N + 1,); the last is the duration."""
     x: np.ndarray
-    """(N + 1, n)."""
     u: np.ndarray
-    """(N, n_u), the mean over each interval."""
     cost: float
-    """∫ cost dt, without the penalty."""
     margin: float
-    """The least of −constraints, on a grid that is denser than the mesh. It is positive."""
     path: np.ndarray
-    """A row for each ε asked for: ε, the cost, and the penalty's integral before weighting."""
     iterations: int

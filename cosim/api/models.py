@@ -56,7 +56,7 @@ def identify(
     Returns:
         A row for each parameter: `value`, its 95% interval `low` to `high`, `unit` and `loose`.
         A black box has none, so its rows are the static gains, in K for each unit of a signal.
-        `attrs` hold the command's sentence as `answer`, and its JSON.
+        The DataFrame's `attrs` hold the command's verdict, as `answer`, and the fields of its JSON.
 
     Raises:
         InputError: The source was refused, or its data cannot give a model.
@@ -176,7 +176,8 @@ def validate(
     Returns:
         A row for each of `hours` ahead, with the errors in K (`rmse_k`, `bias_k`, `full_rmse_k`
         and the causes) and the coverage of the band in per cent. With `against`, a row for each
-        `model` instead. `attrs` hold the command's sentences as `answer`, and its JSON.
+        `model` instead. The DataFrame's `attrs` hold the command's verdict, as `answer`, and the
+        fields of its JSON.
 
     Raises:
         InputError: The experiment, or a model, was refused.

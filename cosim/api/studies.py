@@ -104,8 +104,9 @@ def sweep(
         fresh: Reuse no case, model or tuning of an earlier run.
 
     Returns:
-        A row for each case, with the varied keys, the KPIs and `status`. `attrs` hold the
-        command's sentences as `answer`, and its JSON but for the cases.
+        A row for each case, with the varied keys, the KPIs and `status`. The DataFrame's
+        `attrs` hold the sentences that the command prints, as `answer`, and the other fields of
+        its JSON except `cases`.
 
     Raises:
         InputError: The experiment, or a combination of values, was refused.

@@ -20,7 +20,7 @@ for module in (single, studies, models, datasheet, show, fmu):
 study = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 for command in studies.STUDIES:
     study.command(short_help=command.__doc__)(command)
-_STUDY = "Study PV self-consumption, demand response, outages or load shifting."
+_STUDY = "Study PV self-consumption, demand response, outages, load shifting or uncertainty."
 app.add_typer(study, name="study", help=_STUDY, short_help=_STUDY)
 
 

@@ -27,16 +27,21 @@ if TYPE_CHECKING:
 ExperimentName = Annotated[
     str,
     typer.Argument(
-        metavar="EXPERIMENT", help="A TOML file, or an example that `cosim init --help` lists."
+        metavar="EXPERIMENT",
+        help="An experiment's TOML file, or the name of an example such as winter-week.",
     ),
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override an experiment key. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a key of the experiment, as in period.days=3. Can be repeated.",
+    ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the answer as one JSON object.")]
 Fresh = Annotated[
-    bool, typer.Option("--fresh", help="Reuse no case, model or tuning of an earlier run.")
+    bool, typer.Option("--fresh", help="Compute all anew: reuse no earlier case, model or tuning.")
 ]
 # Without a terminal, progress is a line this often, in seconds.
 PROGRESS_INTERVAL = 5.0

@@ -53,12 +53,14 @@ def datasheet(
     ],
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help=f"Give {' or '.join(_KEYS)}."),
+        typer.Option("--set", metavar="KEY=VALUE", help=f"Set {' or '.join(_KEYS)}."),
     ] = None,
-    out: Annotated[Path | None, out_option("The figure. Default: FILE's name, as PNG.")] = None,
+    out: Annotated[
+        Path | None, out_option("The figure to write. Default: FILE's name with .png.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Read a heat pump's datasheet, and draw its points and the fitted map."""
+    """Read a heat pump's datasheet, and draw the capacity and COP that are fitted to it."""
     with common.answering(as_json) as answer:
         from cosim.datasheets.product import product_of
         from cosim.datasheets.reading import choose_model, read_models

@@ -18,12 +18,15 @@ def build(
     ],
     out: Annotated[Path | None, out_option("The FMU to write. Default: MODEL.fmu.")] = None,
     compiler: Annotated[
-        str, typer.Option(metavar="NAME", help="cosim, or openmodelica for events and libraries.")
+        str,
+        typer.Option(
+            metavar="NAME", help="cosim; or openmodelica, for a model with events or libraries."
+        ),
     ] = "cosim",
     library: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="PATH", help="A Modelica library's folder, for OpenModelica; repeatable."
+            metavar="PATH", help="A Modelica library's folder, for OpenModelica. Can be repeated."
         ),
     ] = None,
     as_json: Json = False,
@@ -49,13 +52,17 @@ def inspect(
     fmu: Annotated[Path, typer.Argument(metavar="FMU", help="An FMU file.")],
     search: Annotated[
         str | None,
-        typer.Option(metavar="WORDS", help='List the variables with these words; "" for all.'),
+        typer.Option(
+            metavar="WORDS", help='List the variables that match these words; "" lists all.'
+        ),
     ] = None,
     settings: Settings = None,
-    out: Annotated[Path | None, out_option("Write an experiment file to start from.")] = None,
+    out: Annotated[
+        Path | None, out_option("Write an experiment file for this FMU, to start from.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show what an FMU offers and whether it runs here. This starts the FMU's native code."""
+    """List an FMU's variables, and try whether it runs here. This runs the FMU's own code."""
     with common.answering(as_json) as answer:
         from cosim.experiment.load import load_experiment, parse_settings
         from cosim.plants import inspection, starter

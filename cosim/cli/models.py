@@ -16,15 +16,18 @@ def identify(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A stored run, a table of measurements, or an experiment to excite.",
+            help="A run's HDF5 file, a table of measurements, or an experiment whose emulator "
+            "is then excited to make the data.",
         ),
     ],
     settings: Settings = None,
-    out: Annotated[Path | None, out_option("The model file. Default: NAME-model.json.")] = None,
+    out: Annotated[
+        Path | None, out_option("The model file to write. Default: NAME-model.json.")
+    ] = None,
     fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a model to an emulator, a run or measurements, as a file for the key model.source."""
+    """Fit a controller's model to data, and write it as a file for the key model.source."""
     with common.answering(as_json) as answer:
         from cosim.api.models import fit_model, require_replaceable_model
         from cosim.experiment.load import parse_settings
@@ -71,14 +74,15 @@ def _tables(about: dict[str, Any]) -> list[str]:
 
 def validate(
     source: Annotated[
-        str, typer.Argument(metavar="EXPERIMENT", help="An experiment to run, or a stored run.")
+        str,
+        typer.Argument(metavar="EXPERIMENT", help="An experiment to run, or a run's HDF5 file."),
     ],
     against: Annotated[
         list[str] | None,
         typer.Option(
             metavar="SOURCE",
             help="Also judge another model: physics, identify, linearise or a model file. "
-            "Repeatable.",
+            "Can be repeated.",
         ),
     ] = None,
     settings: Settings = None,
@@ -86,7 +90,7 @@ def validate(
     fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
-    """Hold the controller's model against the emulator: its errors, their causes, its band."""
+    """Measure how well the controller's model predicts the emulator, and why it errs."""
     with common.answering(as_json) as answer:
         from cosim.api.models import plan_validation
         from cosim.experiment.load import parse_settings

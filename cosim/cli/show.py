@@ -32,10 +32,12 @@ def _target(path: Path, out: Path | None, study_name: str) -> Path:
 
 def report(
     path: Stored,
-    out: Annotated[Path | None, out_option("The page. Default: beside the results.")] = None,
+    out: Annotated[
+        Path | None, out_option("The page to write. Default: beside the results.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write one offline HTML page, and its figures as PNG and PDF."""
+    """Write the report of a run or a study as one HTML page, and its figures as PNG and PDF."""
     with common.answering(as_json) as answer:
         from cosim.report import publish, run
         from cosim.results.result import load
@@ -60,7 +62,9 @@ def report(
 
 def export(
     path: Stored,
-    out: Annotated[Path | None, out_option("The CSV file. Default: beside the results.")] = None,
+    out: Annotated[
+        Path | None, out_option("The CSV file to write. Default: beside the results.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a run's signals, or a study's cases, as CSV."""

@@ -17,11 +17,14 @@ from cosim.files import inputs_of
 def run(
     experiment: ExperimentName,
     settings: Settings = None,
-    out: Annotated[Path | None, out_option("The HDF5 file. Default: NAME.h5, numbered.")] = None,
+    out: Annotated[
+        Path | None,
+        out_option("The HDF5 file to write. Default: NAME.h5, or NAME-2.h5 if that exists."),
+    ] = None,
     fresh: Fresh = False,
     as_json: Json = False,
 ) -> None:
-    """Run one closed loop, and leave an HDF5 file and a figure."""
+    """Simulate one experiment, print its KPIs, and write an HDF5 file and a figure."""
     with common.answering(as_json) as answer:
         checked = common.experiment_of(experiment, settings)
         from cosim.results import outputs
@@ -53,7 +56,7 @@ def init(
     out: Annotated[Path | None, out_option("The file to write. Default: EXAMPLE.toml.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a commented experiment file to edit."""
+    """Write an example experiment, with comments, for you to edit."""
     with common.answering(as_json) as answer:
         if example not in examples.names():
             raise InputError(
@@ -85,11 +88,14 @@ def check(
     experiment: ExperimentName,
     settings: Settings = None,
     out: Annotated[
-        Path | None, out_option("Write the table as CSV with a figure, or only a .png or .pdf.")
+        Path | None,
+        out_option(
+            "Draw what was read as a .png, .pdf or .svg. Any other name gets a CSV table too."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Say what is read from each of an experiment's files, without running it."""
+    """Show what is read from an experiment's files, and its heat load, without running it."""
     with common.answering(as_json) as answer:
         checked = common.experiment_of(experiment, settings)
         from cosim import checking, plants

@@ -19,19 +19,28 @@ if TYPE_CHECKING:
 
 Study = Callable[["Sweep"], "Findings"]
 Folder = Annotated[
-    Path | None, out_option("The folder of the cases and the report. A rerun resumes in it.")
+    Path | None,
+    out_option(
+        "The folder for the cases and the report. A rerun resumes in it. Default: a name "
+        "such as NAME-sweep."
+    ),
 ]
 Jobs = Annotated[
     int | None,
-    typer.Option(min=1, max=1024, metavar="N", help="Cases at once. Default: all cores."),
+    typer.Option(
+        min=1, max=1024, metavar="N", help="How many cases run at once. Default: one per core."
+    ),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on an existing Dask cluster.")
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on a Dask cluster, as in tcp://HOST:8786."),
 ]
 Timeout = Annotated[
     float,
     typer.Option(
-        min=1, metavar="SECONDS", help="Stop a case that takes this long over one control step."
+        min=1,
+        metavar="SECONDS",
+        help="Stop a case whose set-up or one control step takes this long.",
     ),
 ]
 # More than this is left to the report.
@@ -117,7 +126,8 @@ def _command(name: str, summary: str, function: Callable[..., None]) -> Callable
 def _sweep(
     experiment: ExperimentName,
     vary: Annotated[
-        list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values. Repeatable.")
+        list[str],
+        typer.Option(metavar="KEY=A,B,C", help="A key and the values to try. Can be repeated."),
     ],
     **options: Any,
 ) -> None:
@@ -145,7 +155,7 @@ def _of_experiment(name: str, module: str, summary: str) -> Callable[..., None]:
 
 def _with_defaults(name: str, summary: str) -> Callable[..., None]:
     """The command for the function `study` of `cosim.studies.<name>`, and its example."""
-    text = f"An optional TOML file. What it leaves out is as `cosim init {name}` writes it."
+    text = f"A TOML file. Keys that it leaves out are as `cosim init {name}` writes them."
 
     def command(
         experiment: Annotated[
@@ -160,16 +170,18 @@ def _with_defaults(name: str, summary: str) -> Callable[..., None]:
 
 COMMANDS = (
     _command("sweep", "Run every combination of some keys' values, in parallel.", _sweep),
-    _of_experiment("compare", "compare", "Set controllers side by side: comfort against energy."),
+    _of_experiment("compare", "compare", "Compare controllers by comfort, energy and cost."),
     _of_experiment("size", "sizing", "Find the heat pump to buy, for each controller."),
-    _of_experiment("reliability", "reliability", "Count how often the promised comfort is broken."),
+    _of_experiment(
+        "reliability", "reliability", "Check whether controllers keep comfort as often as promised."
+    ),
 )
 STUDIES = (
-    _with_defaults("self-consumption", "How much of its own PV a heat pump and its tank can use."),
-    _with_defaults("demand-response", "What a fleet of heat pumps costs the power system."),
-    _with_defaults("outage", "Which controller rides best through grid outages."),
-    _with_defaults("load-shifting", "How long heating can be cut, or moved to the night."),
+    _with_defaults("self-consumption", "Find how much of a house's PV its heat pump can use."),
+    _with_defaults("demand-response", "Find what a fleet of heat pumps costs the power system."),
+    _with_defaults("outage", "Compare controllers under outages of the grid."),
+    _with_defaults("load-shifting", "Find how long heating can be cut, or moved to the night."),
     _with_defaults(
-        "uncertainty", "How much a dwelling's houses differ, and how normal errors are."
+        "uncertainty", "Show how a dwelling's sampled houses differ, and whether errors are normal."
     ),
 )

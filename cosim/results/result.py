@@ -109,19 +109,24 @@ def _frame(group: h5py.Group | None) -> pd.DataFrame:
 
 
 class Result:
-    """One run.
+    """One run, as `cosim.run` and `cosim.load` return it.
 
     Attributes:
-        kpis: Figures of merit over the period, without its warm-up.
-        signals: A DataFrame by time in seconds, with `units` by column. `warmup` is its like.
-        control: Arrays with a row for each control step, such as "status" and "plan/temp_air".
-        solver: The number of solves and fallbacks, and the median time, warm-up included.
-        experiment: Every key of the experiment, defaults included.
-        facts: What the experiment came to, such as the heat pump's size.
-        layout: The plant's zones and commands, as a controller's `Context` has them.
-        notes: What was assumed or filled in on the way. `versions` are those of the packages.
-        status: "complete", or "partial" with the reason in `message`.
-        path: The HDF5 file, if there is one.
+        kpis: The figures of merit over the period, without its warm-up. A name ends in its unit, as
+            `heat_kwh` and `discomfort_kh` (K·h) do.
+        signals: A DataFrame with a row for each coupling step, by its start in seconds since the
+            start of the year.
+        warmup: The same for the warm-up.
+        units: The unit of each column of these two.
+        solver: The numbers of solves and fallbacks, and the median time in ms, warm-up included.
+        experiment: Every key of the experiment, defaults included. `cosim.run` takes it again.
+        facts: What the keys came to, such as the heat pump's size in kW.
+        layout: The plant's zones and commands, as a `controllers.Layout`.
+        notes: What was assumed, filled in or ignored on the way.
+        versions: The versions of the packages that made it.
+        status: "complete" or "partial".
+        message: Why a partial run stopped.
+        path: The HDF5 file, or None if the run is in memory.
     """
 
     def __init__(self, source: Path | io.BytesIO) -> None:
@@ -154,6 +159,7 @@ class Result:
     @cached_property
     def control(self) -> dict[str, np.ndarray]:
         # Plans outweigh all else, so they are read only when asked for.
+        """Arrays with a row for each control step, by names such as "status" or "plan/temp_air"."""
         if self._modified() != self._written:
             raise InputError(f"{self.path} has changed since it was loaded. Load it again.")
         with opened(self._source) as file:
@@ -164,5 +170,16 @@ class Result:
 
 
 def load(path: str | os.PathLike) -> Result:
-    """Open the HDF5 file of a run, whole or partial."""
+    """Open a stored run, whole or partial.
+
+    Args:
+        path: The HDF5 file that `cosim run` or `cosim.run` wrote, in this release or an earlier
+            one.
+
+    Returns:
+        The `Result`.
+
+    Raises:
+        InputError: The file is missing or damaged, or is no run of ours.
+    """
     return Result(Path(path))
