@@ -17,9 +17,7 @@ from cosim.simulation import Simulation
 try:
     import gymnasium
 except ImportError as error:
-    raise ImportError(
-        'cosim.gym needs Gymnasium. Install it with `pip install ".[gym]"` in the checkout.'
-    ) from error
+    raise ImportError("cosim.gym needs Gymnasium. Run `pip install gymnasium`.") from error
 
 __all__ = ["Env"]
 

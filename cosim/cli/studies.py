@@ -89,15 +89,24 @@ def study_command(
         answer.lines.insert(-1, f"{done.computed} cases computed, {done.reused} reused")
 
 
+def notes_to_show(notes: list[str]) -> list[str]:
+    """Ignored keys come first. Each case may tune a curve, and one such note stands for all."""
+    further_curves = [note for note in notes if note.startswith("controller.curve: tuned")][1:]
+    kept = [note for note in notes if note not in further_curves]
+    return sorted(kept, key=lambda note: "no effect" not in note)[:MOST_NOTES]
+
+
 def present(findings: "Findings", folder: Path, answer: common.Answer) -> None:
     from cosim.api.frames import summary_of
     from cosim.report.publish import publish
 
     page = publish(findings, folder)
-    for note in findings.notes[:MOST_NOTES]:
+    shown = notes_to_show(findings.notes)
+    for note in shown:
         logging.getLogger("cosim").info("Note: %s", note)
-    if len(findings.notes) > MOST_NOTES:
-        logging.getLogger("cosim").info("The report has all %d notes.", len(findings.notes))
+    if len(shown) < len(findings.notes):
+        where = folder / "study.json"
+        logging.getLogger("cosim").info("All %d notes are in %s.", len(findings.notes), where)
     for warning in findings.warnings:
         logging.getLogger("cosim").warning("%s", warning)
     answer.data = {"path": folder, "report": page, **summary_of(findings)}

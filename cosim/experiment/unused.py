@@ -56,14 +56,22 @@ class Audit:
             return []
         read, said = self.reads.names(), " ".join(note for note in known if "no effect" in note)
         defaults = [_default(), _with_chosen_defaults(experiment), *([base] if base else [])]
-        return [
-            no_effect(key, where)
+        unused = [
+            key
             for key, name in all_keys().items()
             if name not in read
             and key not in _ALWAYS_USED
             and all(_differs(key, experiment, default) for default in defaults)
             and not any(f"{table}: it has no effect" in said for table in with_tables(key))
         ]
+        # One file may serve several commands, so an unread table of several keys gets one note.
+        in_use = {with_tables(key)[0] for key, name in all_keys().items() if name in read}
+        tables = [with_tables(key)[0] for key in unused]
+        named = (
+            key if table in in_use or tables.count(table) == 1 else table
+            for key, table in zip(unused, tables, strict=True)
+        )
+        return [no_effect(name, where) for name in dict.fromkeys(named)]
 
 
 def with_tables(key: str) -> list[str]:

@@ -20,6 +20,7 @@ _HINTS = {
     "heat": (("W", "J"), r"heating|heater|heat flow|q_?con|q_?hea"),
     "power_electric": (("W", "J"), r"electric|compressor|p_?el"),
     "temp_outdoor": (("K",), r"out|amb|ext|drybul"),
+    "irradiance_south": (("W/m2",), r"sun|sol|irrad|glo"),
 }
 # Words that speak for and against an input being the one that heats.
 _COMMAND_WORDS = {
@@ -40,7 +41,8 @@ def experiment_for(description: Description, folder: Path) -> str:
     entries = description.entries.values()
     inputs = [e for e in entries if e.causality == "input" and e.type != "String"]
     outdoors = _candidates(inputs, "temp_outdoor")
-    others = [e for e in inputs if e not in outdoors[:1] and not e.name.endswith("_activate")]
+    weather = [*outdoors[:1], *_candidates(inputs, "irradiance_south")]
+    others = [e for e in inputs if e not in weather and not e.name.endswith("_activate")]
     commands = sorted(others, key=_unlike_a_command)
     if any(e.name.endswith("_activate") for e in inputs) and (found := _case_data(description)):
         lines = _test_case(description, folder, commands, *found)
@@ -73,11 +75,20 @@ def _own_fmu(
         *("parameters = {}", ""),
         *wired,
         *(_line("temp_outdoor", outdoors, "house.") if outdoors else []),
+        *_sun(_candidates([e for e in entries if e.causality == "input"], "irradiance_south")),
         "# For the energy figures, choose a power or an energy for each of these. A list adds up.",
         *_line("heat", _candidates(readable, "heat"), "house.", on=False),
         *_consumers(_candidates(readable, "power_electric")),
         *("", "# [heat_pump]", '# parameter = "house.NAME"   # what `cosim size` varies'),
     ]
+
+
+def _sun(found: Sequence[Entry]) -> list[str]:
+    """Which surface an input stands for cannot be guessed."""
+    hint = (
+        "# For the sun, choose its surface: north, east, south, west, or roof for the horizontal."
+    )
+    return [hint, *_line("irradiance_south", found, "house.", on=False)] if found else []
 
 
 def _consumers(found: Sequence[Entry]) -> list[str]:
@@ -202,7 +213,7 @@ def _line(
     first = prefix + (entries[0].name if entries else "NAME")
     line = f"{signal} = {{ variable = {_quoted(first)}{more} }}"
     lines = [line if on and entries else f"# {line}"]
-    if others := ", ".join(_quoted(entry.name) for entry in entries[1:5]):
+    if others := ", ".join(_quoted(prefix + entry.name) for entry in entries[1:5]):
         lines.append(f"#   or {others}")
     return lines
 

@@ -10,6 +10,8 @@ from cosim.report import style
 from cosim.studies.findings import Findings
 
 MOST_HOUSES = 11
+# Bills are compared within half a K·h. Where a poor controller leaves more, the axis is a log one.
+LINEAR_UP_TO_KH = 10
 
 
 def figures(findings: Findings) -> dict[str, Figure]:
@@ -40,11 +42,10 @@ def figures(findings: Findings) -> dict[str, Figure]:
         for axis, (label, points) in zip(axes, groups.items(), strict=False):
             _curves(axis, points, x, y, colours)
             axis.set_title(label, fontsize=10)
-            if name == "bill":
-                # Bills are compared within half a K·h, while a poor controller may leave hundreds.
+            if name == "bill" and axis.get_ylim()[1] > LINEAR_UP_TO_KH:
                 axis.set_yscale("symlog", linthresh=1)
                 axis.yaxis.set_major_formatter("{x:g}")
-                axis.set_ylim(-0.05, 1.5 * max(axis.get_ylim()[1], 1))
+                axis.set_ylim(-0.05, 1.5 * axis.get_ylim()[1])
         for index, axis in enumerate(axes):
             axis.set_visible(index < len(groups))
             axis.set_xlabel(table.columns[x] if index >= len(groups) - columns else "")

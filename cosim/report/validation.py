@@ -96,4 +96,5 @@ def _steps(axis: Axes, rows: list[dict]) -> None:
                 axis.plot(hours, change, line, color=shade, label=name if way == "up" else None)
     size = f" of ±{rows[0]['step']:.3g}" if rows else ""
     command = style.literal(rows[0].get("command", "the command") if rows else "the command")
-    axis.set(title=f"Steps{size} in {command}", xlabel="Hours", ylabel="Air temperature [K]")
+    axis.set(title=f"Steps{size} in {command}", xlabel="Hours")
+    axis.set_ylabel("Change in air temperature [K]")

@@ -8,8 +8,9 @@ from operator import attrgetter
 import pytest
 
 import cosim
+from cosim.cli.studies import notes_to_show
 from cosim.experiment.load import load_experiment
-from cosim.experiment.unused import all_keys, with_tables
+from cosim.experiment.unused import all_keys, no_effect, with_tables
 from cosim.schema import Experiment
 from cosim.schema.reads import Reads
 
@@ -147,3 +148,17 @@ def test_a_study_notes_what_neither_it_nor_a_case_reads_also_when_it_resumes(tmp
         found = cosim.compare({}, settings=keys, jobs=1, out=tmp_path).attrs
         noted = [key for key in keys if is_noted(key, found["notes"])]
         assert (found["reused"], noted) == (reused, ["controller.horizon_hours", "sizing.share"])
+
+
+def test_the_table_of_another_command_gets_one_note():
+    keys = HOURS | {"emulator.kind": "linear", "controller.kind": "thermostat"}
+    keys |= {"compare.houses": ["best"], "compare.confidences": [0.9], "sizing.share": 0.5}
+    notes = [note for note in cosim.run({}, settings=keys).notes if "no effect" in note]
+    assert [note.partition(":")[0] for note in notes][-2:] == ["compare", "sizing.share"]
+
+
+def test_a_study_shows_an_ignored_key_however_many_notes_it_has():
+    curves = [f"controller.curve: tuned on 12 days, to {{ offset_k = {k} }}" for k in range(12)]
+    others = [f"heat_pump: model {k}: it gives no stand-by" for k in range(12)]
+    ignored = no_effect("sizing.share", "in this study")
+    assert notes_to_show([*curves, *others, ignored]) == [ignored, curves[0], *others[:8]]
