@@ -62,7 +62,7 @@ nav:
       - methods/models.md
       - methods/modelica-library.md
       - methods/ashrae-140.md
-      - methods/reduction.md
+      - methods/identification.md
       - methods/solver.md
       - methods/penalty.md
   - Studies:

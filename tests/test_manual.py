@@ -19,7 +19,7 @@ each_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda p: str(p.r
 
 def test_every_key_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md"))
-    documented = set(re.findall(r"`([\w.]+)`", manual))
+    documented = set(re.findall(r"`([\w.]+)`", manual.replace(".NAME", "")))
     keys = known_keys()
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)}
     # Every table of a file shares the keys that say how to read it.

@@ -65,7 +65,7 @@ GUIDES = {
     "solar_home": ["studies/outages.md"],
     "emulator": ["how-to/your-fmu.md", "how-to/boptest.md", "how-to/plug-ins.md"],
     "controller": ["methods/controllers.md", "reference/support.md"],
-    "model": ["how-to/identification.md", "methods/reduction.md"],
+    "model": ["how-to/identification.md", "methods/identification.md"],
     "identify": ["how-to/identification.md"],
     "validation": ["how-to/validation.md"],
     "compare": ["how-to/studies.md"],
