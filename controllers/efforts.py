@@ -13,10 +13,13 @@ SETPOINT_NOTE = (
 
 
 class Efforts:
-    """commands = rest + directions·efforts. A command of heat that can also cool has two.
+    """Rewrites commands as amounts that start at zero and cost more as they rise.
 
-    `weights` turn efforts into one load on the plant: kW of heat where all are that, and else
-    shares of their ranges.
+        commands = rest + directions·efforts
+
+    `rest` is where each command costs least. A command of heat that can also cool has two efforts,
+    one each way. `weights` add the efforts up to one load on the plant: in kW if all commands are
+    heat, and otherwise in shares of their ranges.
     """
 
     def __init__(self, commands: Sequence[Command]) -> None:
@@ -41,7 +44,7 @@ class Efforts:
         return self.rest + efforts @ self.directions.T
 
     def behind(self, commands: np.ndarray) -> np.ndarray:
-        """The inverse of `commands_for`."""
+        """The efforts that give these commands: the inverse of `commands_for`."""
         return np.maximum((commands - self.rest) @ self.directions, 0)
 
     def limits(self, forecast: Mapping[str, np.ndarray], steps: int) -> np.ndarray:

@@ -55,8 +55,11 @@ class Thermostat:
 class HeatingCurve:
     """Weather compensation, written as the heat that the curve's water temperature delivers.
 
-    That is the model's steady demand at the setpoint and the present outdoor temperature, plus
-    what an emitter adds by itself when the room is below the setpoint.
+        heat = steady demand + rated output·(setpoint − air) / EMITTER_EXCESS
+
+    The steady demand is the model's at the setpoint and the present outdoor temperature. The second
+    term is what an emitter adds by itself when the room is too cold. Temperatures are in °C, and
+    heat is in the command's unit.
     """
 
     def __init__(self, context: Context) -> None:

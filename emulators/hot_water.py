@@ -104,7 +104,10 @@ class LayeredTank:
         return sum(self.temps[: self.HEATED]) / self.HEATED
 
     def step(self, hours: float, heat: float, litres: float) -> float:
-        """Take `heat` kW and give `litres` at the tap. Returns the kWh that these carried."""
+        """Step by `hours`, with `heat` kW going in and `litres` drawn at the tap.
+
+        Returns the heat in the drawn water in kWh, counted from the temperature of the mains.
+        """
         tank, drawn = self._tank, 0.0
         layer_litres, layer_kwh = tank.volume_l / self.LAYERS, tank.kwh_per_k / self.LAYERS
         # Small parts, as the layers would otherwise move without mixing.

@@ -22,7 +22,11 @@ class HeatingStep(NamedTuple):
 
 
 class TankService(NamedTuple):
-    """`charge` is as in `TankControl`, and `cop` takes its arguments and then its result."""
+    """How the heat pump serves a tank.
+
+    `charge(temp_outdoor, temp_coil)` is its heat in kW, and `cop(temp_outdoor, temp_coil, heat)`
+    the COP at that heat. Temperatures are in °C.
+    """
 
     settings: TankSettings
     charge: Callable[[float, float], float]

@@ -13,9 +13,11 @@ def _within(value: float, low: float, high: float) -> float:
 class SolarHome(PlainEmulator):
     """grid_import − battery + pv − curtailed = load − shed, in kW; `battery` > 0 charges.
 
-    Commands are wishes. The battery stays within its range, charges only with what the load
-    leaves, and gives no more than the load takes. The grid makes up the rest as far as it can.
-    What still lacks is shed, and what is left over is curtailed.
+    Commands are wishes. The battery stays within its range, charges only with what the load leaves,
+    and gives no more than the load takes. The grid makes up the rest as far as it can. What still
+    lacks is shed, and what is left over is curtailed.
+
+    The model is that of Prince Agbodjan (2021). The battery's `energy` is in kWh.
     """
 
     def __init__(

@@ -19,9 +19,11 @@ POWERS = (
 
 @dataclass(frozen=True)
 class MixedTank:
-    """A step keeps `kept` of the excess over the room, and a kW adds `rise` kelvins.
+    """A fully mixed tank. Temperatures are in °C, heat in kW and flows in l/min.
 
-    `heat_per_flow` is the kW in one l/min at `temp_use`.
+        T⁺ = temp_room + kept·(T − temp_room) + rise·(heat − heat drawn)
+
+    `rise` is in K/kW. `heat_per_flow` is the heat in one l/min of water at `temp_use`.
     """
 
     kept: float
@@ -36,7 +38,7 @@ class MixedTank:
         return self.temp_room + self.kept * (temp - self.temp_room)
 
     def most_heat(self, temp: float, flow: float) -> float:
-        """What leaves it at `temp_hottest` after a step."""
+        """The heat that brings the tank to `temp_hottest` in one step."""
         return max(
             (self.temp_hottest - self._idle(temp)) / self.rise + self.heat_per_flow * flow, 0
         )

@@ -15,7 +15,12 @@ _identity = cache(np.eye)
 def update(
     mean: np.ndarray, cov: np.ndarray, c: np.ndarray, y: np.ndarray, sensor_var: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and covariance of x, given y = c·x + noise."""
+    """The Kalman filter's measurement update: the mean and covariance of x, given y = c·x + noise.
+
+        gain = P·cᵀ·(c·P·cᵀ + sensor_var·I)⁻¹,    mean⁺ = mean + gain·(y − c·mean)
+
+    `mean` and `y` are in °C, and the covariance P and `sensor_var` in K².
+    """
     # Here and below, `dot` takes half the time of `@` on matrices this small.
     seen = c.dot(cov)
     if len(y) == 1:
@@ -29,9 +34,10 @@ def update(
 
 
 class KalmanFilter:
-    """Parameter and forecast errors act as process noise.
+    """Estimates a model's state: `mean` in °C and `cov` in K².
 
-    Where every state is measured, as on the linear plant, the measurements are the estimate.
+    Errors of the parameters and of the forecast act as process noise. Where every state is
+    measured, as on the linear plant, the measurements are the estimate.
     """
 
     def __init__(self, model: Model) -> None:
@@ -40,6 +46,7 @@ class KalmanFilter:
         self.cov = np.empty((0, 0))
 
     def predict(self, u: np.ndarray, d: np.ndarray, d_cov: np.ndarray) -> None:
+        """Step on under the inputs u and the disturbances d, whose errors have `d_cov`."""
         model, a, e = self.model, self.model.A, self.model.E
         noise = model.process_cov + model.parameter_noise(self.mean, u, d)
         self.cov = a.dot(self.cov).dot(a.T) + e.dot(d_cov).dot(e.T) + noise

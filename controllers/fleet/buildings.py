@@ -25,7 +25,11 @@ class BuildingType:
     count: float
 
     def problem(self, prices: Array, weights: Array) -> ChanceProblem:
-        """One dwelling's share of Σ prices·x + weights/2·x², for the type's x = (D, R) in MW."""
+        """One dwelling's problem, if its type pays Σ prices·x + weights/2·x².
+
+        x is the type's electric demand D and its reserve R, in MW. `prices` in EUR/MWh and
+        `weights` in EUR/MWh per MW are both (2, steps).
+        """
         megawatts = 1e-3 / self.cop
         prices, weights = prices * megawatts, weights * self.count * megawatts**2
         return ChanceProblem(

@@ -36,7 +36,10 @@ class Difference(NamedTuple):
         return np.linalg.eigvals(self._step)
 
     def misfit(self, record: Record) -> float:
-        """The standard deviation of a free run's error, from the start that suits it best."""
+        """The standard deviation in K of the error over a record, simulated without feedback.
+
+        The start and the offset are those that fit best, so that only the dynamics are judged.
+        """
         step, outputs = self._step, len(self.offset)
         n, inputs = len(step), bridge(record.table(record.drivers))[0]
         left = record.air - free_run(step, self._gains, inputs)[:, :outputs]
@@ -47,7 +50,7 @@ class Difference(NamedTuple):
 
     @property
     def _step(self) -> np.ndarray:
-        """The transition of states whose first are y."""
+        """The state transition in observer form, whose first states are y."""
         first = np.concatenate(self.a)
         return np.c_[first, np.eye(len(first), len(first) - len(self.offset))]
 
@@ -77,7 +80,7 @@ class Difference(NamedTuple):
 
 
 def arx(record: Record, order: int) -> Difference:
-    """Least squares on the error one step ahead."""
+    """The difference equation of `order` with the least squared error one step ahead."""
     weights = fit_arx(record.air, record.table((*record.drivers, CONSTANT)), order)
     if np.isnan(weights).any():
         raise DataError(f"too few steps lie between the gaps for ARX of order {order}. {REMEDY}")

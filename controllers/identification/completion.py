@@ -12,16 +12,17 @@ from controllers.models.continuous import ContinuousModel, noise_per_step
 from controllers.models.reduction import System
 from controllers.models.state_space import CONSTANT, discretise
 
-# Typical values chosen here: a kick to the states in K/√h, the noise of each, and a sensor's in K.
+# Typical values chosen here: the states' shared and own noise in K/√h, and a sensor's in K.
 _KICK, _FLOOR, _SENSOR = 0.1, 0.02, 0.03
 
 
 def completed(system: System, offset: np.ndarray, record: Record) -> ContinuousModel:
-    """The model whose air is `offset` plus the response to the record's inputs and drivers.
+    """A controller's model, from a system without noise whose time is in hours.
 
-    The system has no direct term, and its time is in hours. Only the noise is fitted, by maximum
-    likelihood: a kick to all states for each output, which is all that the outputs can show, and a
-    little of each state's own. The matrices get no covariance.
+    The air is `offset` in °C plus the system's response to the record's inputs and drivers. The
+    system must have no direct term. Only the noise is fitted, by maximum likelihood. It has one
+    random source for each output that moves all states together, since the outputs can reveal no
+    more than that, and a small independent part in each state. The matrices get no covariance.
     """
     a, b, c, _ = system
     n, outputs, inputs = len(a), len(c), len(record.inputs)

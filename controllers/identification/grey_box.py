@@ -35,7 +35,10 @@ Term = tuple[str, str, float]
 
 
 class Prior(NamedTuple):
-    """A parameter is typical·exp(PRIOR_SPREAD·z), or if `signed` typical·z, for a normal z."""
+    """How a standard normal z maps to a parameter.
+
+    A positive parameter is typical·exp(PRIOR_SPREAD·z). A `signed` one is typical·z.
+    """
 
     typical: float
     unit: str
@@ -48,8 +51,9 @@ class Prior(NamedTuple):
 class Structure:
     """The network of one order for one zone's record, with priors scaled to that record.
 
-    Temperatures alone leave the unit of heat open. The first input sets it, by a term in the heat
-    balance that is not fitted; in a zone without inputs, the air's link to the outdoors does.
+    Multiplying all capacities, conductances and gains by one factor changes no temperature, so one
+    term of the heat balance must be fixed. That is the first input's gain, or in a zone without
+    inputs the conductance from the air to the outdoors.
     """
 
     def __init__(self, order: int, record: Record, neighbours: Sequence[str] = ()) -> None:
@@ -110,7 +114,11 @@ class Structure:
         return links
 
     def _further_paths(self, inputs: Sequence[Input]) -> list[tuple[Input, str]]:
-        """A second input may bypass the first one's emitter, and so may a plant's own control."""
+        """The inputs and nodes between which a gain is fitted, beyond the first input's own.
+
+        A further input may warm the air without passing through the first one's emitter. So may a
+        temperature that commands the plant's own control.
+        """
         paths = [(given, self._emitter) for given in inputs[1:]]
         if self._emitter != "air":
             paths += [(given, "air") for i, given in enumerate(inputs) if i or given.is_temperature]
@@ -134,12 +142,14 @@ class Structure:
         return {k: p.value(v) for (k, p), v in zip(self.priors.items(), z.tolist(), strict=True)}
 
     def matrices(self, values: Mapping[str, float]) -> Matrices:
+        """Continuous (A, B, E) for these parameters, with time in hours."""
         balance = self._fixed + self._stacked @ [values[name] for name in self._terms]
         rates, n = balance / [[values[f"capacity_{node}"]] for node in self.nodes], len(balance)
         a, b, e = np.split(rates, [n, n + len(self.inputs)], axis=1)
         return a, b, e
 
     def noise(self, values: Mapping[str, float]) -> np.ndarray:
+        """The intensity of the nodes' process noise, in K²/h."""
         return np.diag([values[f"noise_{node}"] ** 2 for node in self.nodes])
 
     def filter(
@@ -165,7 +175,11 @@ def _size(given: Input, record: Record) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Of one zone. `z` and `cov` are in the priors' standard deviations, in the priors' order."""
+    """The fit of one zone.
+
+    `z` is the parameters as `Prior` maps them, in the order of `network.priors`, and `cov` is its
+    covariance.
+    """
 
     record: Record
     network: Structure

@@ -81,6 +81,7 @@ def counted(y: np.ndarray) -> np.ndarray:
 
 
 def log_likelihood(errors: np.ndarray, variances: np.ndarray) -> float:
+    """−½·Σ (e²/s + ln(2π·s)), for independent normal errors e in K of variances s in K²."""
     return float(-0.5 * np.sum(errors**2 / variances + np.log(2 * np.pi * variances)))
 
 

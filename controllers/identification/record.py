@@ -104,10 +104,10 @@ def gap_lengths(table: np.ndarray) -> np.ndarray:
 
 
 def bridge(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The table with its gaps interpolated, and a variance for each value that was made up.
+    """The table with its gaps interpolated, and a variance for each interpolated value.
 
-    Errors within a gap go together, so each counts with the column's variance times the gap's
-    length. A filter then trusts its state less after the gap, by as much as the column matters.
+    The errors within one gap are correlated, but a filter takes them as independent. To make up for
+    that, each gets the column's variance times the number of steps in the gap.
     """
     steps = np.arange(len(table))
     filled = [np.interp(steps, steps[~np.isnan(c)], c[~np.isnan(c)]) for c in table.T]

@@ -21,12 +21,12 @@ JUDGED_HOURS = 24
 # A lower order is preferred while its error on one held-out week is within this share of the
 # least. The margin goes with the error's own uncertainty, as 1/√(held-out days).
 PARSIMONY = 0.05
-# Nor is a higher order worth a gain of less than this, in K.
+# A higher order must also lower the error by at least this, in K.
 LEAST_GAIN = 0.01
 # A parameter is loose if the data leave more than this share of its prior's standard deviation,
 # which for a positive one is a 95% interval wider than a factor of 2.7 each way.
 LOOSE = 1 / 3
-# Nor do the data fix a time constant that is longer than this share of them.
+# A time constant is not trusted if it is longer than this share of the record.
 SLOWEST = 1 / 4
 # Surroundings that are 1 K warmer warm a room by at most 1 K, or a little more if they also raise
 # a heat pump's output. Above this, a fit is wrong.
@@ -134,9 +134,9 @@ def identify_by(
     held_out: float = 0.25,
     longest_gap: float = 6,
 ) -> Identification:
-    """The same for difference equations, given a method for each order to try.
+    """As `identify`, for black boxes. `methods` has a fitting function for each order to try.
 
-    To them a constant driver is part of the offset.
+    A constant driver is left out, since a black box cannot tell it from its offset.
     """
 
     def fitted(order: int, record: Record) -> tuple[ContinuousModel, list[str]]:
@@ -224,6 +224,7 @@ def doubts(fit: HouseFit) -> list[str]:
 
 
 def loose(fit: Fit) -> list[str]:
+    """The names of the parameters that the data hardly narrowed from their prior."""
     left = np.sqrt(np.diag(fit.cov))
     return [name for name, share in zip(fit.network.priors, left, strict=True) if share > LOOSE]
 

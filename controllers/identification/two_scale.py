@@ -1,14 +1,17 @@
-"""Identification of order 2 on two time scales (Malisani 2012).
+"""Identification of order 2 on two time scales, after Malisani (2012).
 
-Butterworth filters split each signal into a slow and a fast part. With δ the forward difference
-over the step, these obey
+Butterworth filters split the air temperature y and each input u into a slow and a fast part. With δ
+the forward difference divided by the step in hours, these obey
 
     slow:  δy = Σ (k·δu + z·u) - α·y
     fast:   y = Σ k·u - β·δy
 
-and recombine into (k·δ + z) / ((δ + α)·(β·δ + 1)) for each input. Sharing k makes the two match.
-The source's fast model has a term ρ·δu too, a direct effect of u on y. That is zero here, where
-the air is measured before the step's heat is given.
+and recombine into (k·δ + z) / ((δ + α)·(β·δ + 1)) for each input. The slow time constant is 1/α and
+the fast one β, in hours. The static gain is z/α, in K for each unit of u. Sharing k makes the two
+parts agree at the frequencies between them.
+
+The source's fast equation also has a term ρ·δu, an instant effect of u on y. That is zero here,
+because the air is measured before the step's heat is given.
 """
 
 import math
@@ -31,8 +34,8 @@ _CUT_OFFS = (1, 0.7, 0.5, 0.35)
 _REWEIGHTINGS = 4
 # The filters' start is over after this many radians of their cut-off.
 _TRANSIENT = 6
-# The fast parts are smoothed above this many radians an hour, or a step if that is longer. Without
-# that, noise in their differences draws the fast pole towards zero.
+# The fast parts are smoothed above this many radians an hour, or a step if steps are longer.
+# Without that, noise in their differences draws the fast pole towards zero.
 _SMOOTHING = 1.0
 
 
@@ -42,10 +45,11 @@ def _require_one_zone(record: Record) -> None:
 
 
 def fit_global(record: Record) -> Difference:
-    """From the air temperature itself, at the cut-off whose model runs closest to the record.
+    """Malisani's global method, which needs only the measured air temperature.
 
-    Each equation is weighted by its own residual. In their plain sum the fast one would decide k
-    alone, by a margin that depends on the unit of time.
+    Several cut-offs are tried, and the model that simulates the record best is kept. Each equation
+    is weighted by its own residual. In their plain sum the fast one would decide k alone, by a
+    margin that depends on the unit of time.
     """
     _require_one_zone(record)
     signals, hours = np.c_[record.air, record.table(record.drivers)], record.step_hours
@@ -71,10 +75,11 @@ def fit_global(record: Record) -> Difference:
 def fit_separated(
     record: Record, responses: np.ndarray, offset: float, cut_off: float | None = None
 ) -> Difference:
-    """From each input's own response, normalised, with the same two poles for all.
+    """Malisani's separated method, which fits each input's own response with two shared poles.
 
-    temp_air is `offset` plus the sum of the `responses` (steps, inputs). Their means count, so
-    each must be to the whole input and not just to its swings. `cut_off` is in radians a step.
+    The air in °C is `offset` plus the sum of the `responses`, (steps, inputs) in K. Their means
+    count, so each must be the response to the whole input and not just to its swings. `cut_off` is
+    in radians a step.
     """
     _require_one_zone(record)
     inputs, hours = record.table(record.drivers), record.step_hours
@@ -98,7 +103,10 @@ def own_responses(simulator: System, record: Record) -> np.ndarray:
 
 
 def _cut_off(record: Record) -> float:
-    """1/√(τslow·τfast) in radians a step, by ARX's two slowest poles as far as they are likely."""
+    """1/√(τslow·τfast) in radians a step, from the two slowest poles of an ARX fit.
+
+    The poles are first limited to time constants that the record's step and length can show.
+    """
     poles = np.sort(np.abs(arx(record, _GUIDE_ORDER).poles))[-2:]
     rates = np.clip(-np.log(poles + 1e-9), [20 / len(record), 4 / len(record)], 1)
     return float(np.sqrt(rates.prod()))

@@ -15,9 +15,12 @@ _NUDGE = 1e-4
 
 
 def noise_per_step(a: np.ndarray, a_step: np.ndarray, intensity: np.ndarray) -> np.ndarray:
-    """∫ exp(a·t)·intensity·exp(aᵀ·t) dt over the step whose transition is `a_step`.
+    """The covariance in K² that white noise of `intensity`, in K²/h, adds over one step.
 
-    Going through the stationary covariance needs a stable a, but cannot overflow on a stiff one.
+        ∫ exp(a·t)·intensity·exp(aᵀ·t) dt  =  P − a_step·P·a_stepᵀ
+
+    Here `a` is in 1/h, `a_step` is its transition over the step, and P is the stationary
+    covariance. Going through P needs a stable `a`, but cannot overflow on a stiff one.
     """
     stationary = solve_continuous_lyapunov(a, -intensity)
     cov = stationary - a_step @ stationary @ a_step.T
@@ -46,7 +49,11 @@ class ContinuousModel:
     sensor_var: float
 
     def at(self, hours: float) -> Model:
-        """Exact for held inputs. The covariance is carried over to first order."""
+        """The discrete model for steps of `hours`.
+
+        It is exact for inputs that are held over a step. The parameters' covariance is carried over
+        to first order.
+        """
         a, b, e = discretise((self.A, self.B, self.E), hours)
         root = np.zeros_like(self.root)
         for j, column in enumerate(self.root.T):
@@ -83,12 +90,13 @@ class ContinuousModel:
         )
 
     def without_hidden_errors(self, hours: float, samples: np.ndarray) -> Self:
-        """With a root that is rid of mere changes in what the hidden states mean.
+        """The same model, less the uncertainty that no measurement could ever show.
 
-        Such a change, x → (I + X)·x with C·X = 0, moves [A B E] but no output: its errors cancel
-        from step to step. A controller that draws the model's error afresh at each step would
-        hedge against it all the same. So each column of the root gets the X that leaves it the
-        least effect on later outputs, over `samples` of (x, u, d) and steps of `hours`.
+        Redefining the unmeasured states, x → (I + X)·x with C·X = 0, changes [A B E] but no output,
+        since the changes cancel from step to step. A controller that draws the model's error afresh
+        at each step would hedge against them all the same. So from each column of the root we
+        subtract the redefinition that leaves it the least effect on later outputs. That effect is
+        judged over `samples` of (x, u, d), in steps of `hours`.
         """
         n, model = len(self.A), self.at(hours)
         changes = [np.outer(row, unit) for row in null_space(self.C).T for unit in np.eye(n)]

@@ -14,7 +14,11 @@ LONGEST_MEMORY = 0.98
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    """`mean` is (leads, channels). `root` is lower triangular, by lead and then by channel."""
+    """Forecast errors as `mean` + `root`·η, with η standard normal, in each variable's unit.
+
+    A lead is a number of hours ahead, and a channel is a variable such as the temperature. `mean`
+    is (leads, channels). `root` is lower triangular, with rows by lead and then by channel.
+    """
 
     mean: np.ndarray
     root: np.ndarray

@@ -76,7 +76,8 @@ ALTHERMA = CatalogueFit(
     source_range=(-20, 20),
     supply_range=(30, 55),
 )
-# The fit of its input is a small difference of large, rounded terms, and halves from 35 to 43 °C.
+# The same unit while it cools. The fit of its input is a small difference of large, rounded terms,
+# and would halve from 35 to 43 °C, so it is held at 35 °C.
 ALTHERMA_COOLING = CatalogueFit(
     cop_terms=(-32.7, -0.168, 8.33e-2, 1.25e-3, 1.99e-3, -1.01e-3, 25.0),
     input_terms=(382, 1.14, -2.51e-2, -1.41e-2, -5.98e-4, 6.66e-4, -261),

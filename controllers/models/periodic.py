@@ -13,9 +13,15 @@ SLACK_PRICE = 1000.0
 def periodic_states(
     matrices: Matrices, d: np.ndarray, y_min: np.ndarray, u_max: np.ndarray
 ) -> np.ndarray:
-    """States x_0…x_{K−1} of the least-heat cycle that ends where it starts.
+    """The states in °C, (K, n), of the cycle of least heat that ends in the state it starts in.
 
-    `y_min` softly bounds the first state at the end of each step; `d` is (K, n_d).
+    Uytterhoeven (2022) starts runs from such a cycle.
+
+    Args:
+        matrices: Discrete (A, B, E), with heat in kW as the one input.
+        d: The disturbances of each step, (K, n_d).
+        y_min: A soft lower bound on the first state at the end of each step, in °C.
+        u_max: The greatest heat in each step, in kW.
     """
     a, b, e = matrices
     steps, n = len(d), len(a)

@@ -19,7 +19,10 @@ SURFACES = ("temp_walls", "temp_inner", "temp_floor")
 
 @dataclass(frozen=True)
 class Network:
-    """Triples are for the outer walls with the roof, the inner walls and the ground floor."""
+    """The parameters of one zone. Capacities are in kWh/K and conductances in kW/K.
+
+    Each triple is for the outer walls with the roof, the inner walls and the ground floor.
+    """
 
     capacity_air: float
     capacities: tuple[float, float, float]
@@ -47,10 +50,17 @@ def network(
     inputs: Sequence[str],
     disturbances: Sequence[str],
 ) -> Matrices:
-    """Continuous (A, B, E) of any RC network.
+    """Continuous (A, B, E) of an RC network, in which each node i obeys
 
-    A conductance joins a state to a state or to a disturbance temperature. A flow is
-    (input or disturbance, state, share).
+        C_i·dT_i/dt = Σ G_ij·(T_j − T_i) + Σ share·signal
+
+    with temperatures T in °C and time in hours.
+
+    Args:
+        capacities: C of each state, in kWh/K.
+        conductances: (state, state or disturbance temperature, G in kW/K).
+        flows: (input or disturbance, state, share), where share·signal is in kW.
+        inputs, disturbances: The names of the columns of B and of E.
     """
     n, m = len(capacities), len(inputs)
     index = {name: i for i, name in enumerate([*capacities, *inputs, *disturbances])}

@@ -13,7 +13,10 @@ CONSTANT = "constant"
 
 
 def discretise(continuous: Matrices, hours: float) -> Matrices:
-    """Exact (A, B, E) of dx/dt = A·x + B·u + E·d, in 1/h, with u and d held for `hours`."""
+    """Exact discrete (A, B, E) of dx/dt = A·x + B·u + E·d, with u and d held for `hours`.
+
+    Time is in hours. The result is the top rows of exp([[A, B, E], [0, 0, 0]]·hours).
+    """
     a, b, _ = continuous
     n, top = len(a), np.hstack(continuous)
     full = np.zeros((top.shape[1],) * 2)
@@ -73,6 +76,7 @@ class Model:
 
     @property
     def matrix(self) -> np.ndarray:
+        """[A B E], which acts on the stacked (x, u, d)."""
         return np.hstack([self.A, self.B, self.E])
 
     def step(self, x: np.ndarray, u: np.ndarray, d: np.ndarray) -> np.ndarray:
@@ -83,7 +87,10 @@ class Model:
         return self.root.reshape(self.matrix.shape[1], -1)
 
     def parameter_effect(self, x: np.ndarray, u: np.ndarray, d: np.ndarray) -> np.ndarray:
-        """G = (zᵀ ⊗ I)·R: how each column of the root moves the next state."""
+        """How far each column of the root R moves the next state, in K.
+
+        This is G = (zᵀ ⊗ I)·R with z = (x, u, d), as in Uytterhoeven (2022).
+        """
         z = np.concatenate([x, u, d])
         return z.dot(self._root_by_entry).reshape(len(x), -1)
 

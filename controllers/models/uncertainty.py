@@ -36,7 +36,11 @@ def covariance_root(theta: np.ndarray) -> np.ndarray:
 
 
 def mahalanobis(theta: np.ndarray) -> np.ndarray:
-    """Each row's distance from the mean."""
+    """Each row's Mahalanobis distance from the mean row.
+
+    The covariance is singular, so the columns are standardised, and only the directions that hold
+    `DISTANCE_VARIANCE` of their variance count.
+    """
     whitened, spread, _ = _spectrum(theta)
     variance = np.cumsum(spread**2)
     count = 1 + np.count_nonzero(variance < DISTANCE_VARIANCE * variance.max(initial=0))
@@ -46,7 +50,9 @@ def mahalanobis(theta: np.ndarray) -> np.ndarray:
 def causal_root(covariance: np.ndarray) -> np.ndarray:
     """Lower triangular L with L·Lᵀ = covariance, which may be singular.
 
-    A column with a zero pivot is zero. An eigenvector root would let inputs see the future.
+    With errors L·η in the order of time, η_k is what becomes known at step k, so feedback on
+    earlier η uses only the past. A root from eigenvectors would let it see the future. A column
+    with a zero pivot is zero.
     """
     root = np.zeros_like(covariance)
     for j in range(len(covariance)):

@@ -68,7 +68,11 @@ def solve(lp: StepLp, hours: float, down: bool, transitions: np.ndarray) -> LpSo
 
 
 def _expected(both: list[Curve], chances: np.ndarray, lowest: float, highest: float) -> list[Curve]:
-    """The mean of the curves for up and for down, at each chance of down, within the battery."""
+    """The expected cost to go at each of the `chances` that the grid is down.
+
+    `both` are the curves for a grid that is up and for one that is down. The results cover the
+    battery's range, from `lowest` to `highest` kWh.
+    """
     kinks = np.sort(np.concatenate([both[0].kinks, both[1].kinks]))
     apart = np.concatenate([[False], kinks[1:] - kinks[:-1] > SAME_KINK])
     inner = kinks[apart & (kinks > lowest + SAME_KINK) & (kinks < highest - SAME_KINK)]

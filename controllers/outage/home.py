@@ -36,7 +36,11 @@ def commands(battery: float, curtailed: float = 0.0, shed: float = 0.0) -> dict[
 
 @dataclass(frozen=True)
 class Home:
-    """The ratings of a solar home. `failure` and `repair` are the grid's chances in one step."""
+    """The ratings of a solar home.
+
+    `shed_price` and `curtail_price` are per kWh. `failure` and `repair` are the chances that the
+    grid goes down, and comes back, within one step. `end_time` is the run's end in seconds.
+    """
 
     step_hours: float
     battery_kwh: float
@@ -59,7 +63,15 @@ class Home:
         grid_kw: np.ndarray | float,
         floor: np.ndarray | None = None,
     ) -> StepLp:
-        """From `load`, `pv` and `price` by step; with `load_critical`, the resilient problem."""
+        """The linear programme of least cost for imports, shed load and curtailed PV.
+
+        Args:
+            energy: What the battery holds now, in kWh.
+            ahead: By step, `load` and `pv` in kW and `price` per kWh. With `load_critical`, this
+                is the resilient problem, in which shedding that part costs far more.
+            grid_kw: The limit on imports in each step.
+            floor: The least energy after each step, in kWh, if it is above the battery's own.
+        """
         load, pv, price = ahead["load"], ahead["pv"], ahead["price"]
         h = np.arange(len(load))
         curtail_price = self.curtail_price * (1 - FALL * h)
@@ -84,7 +96,11 @@ class Home:
         return lp
 
     def reachable_floor(self, energy: float, reserve: float, spare_kw: np.ndarray) -> np.ndarray:
-        """The reserve after each step, or what can be charged by then without shedding."""
+        """The least energy in kWh to ask for after each step.
+
+        That is the `reserve`, or as much of it as can be charged by then from `spare_kw`, the power
+        that the load leaves. Asking for more would make the programme infeasible.
+        """
         floors = [min(energy, reserve)]
         for kwh in (self.step_hours * spare_kw).tolist():
             floors.append(min(max(floors[-1] + kwh, self.battery_min_kwh), reserve))

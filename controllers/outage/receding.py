@@ -26,7 +26,7 @@ def whole_steps(hours: float | None, step_hours: float) -> int | None:
 
 
 class Cmpc:
-    """Classic MPC: takes the grid to be as it is told, which is as now unless that is planned."""
+    """Classic MPC. It assumes that the grid stays as it is now, unless an outage is planned."""
 
     reads: tuple[str, ...] = ("load", "pv", "price", "grid_up")
 
@@ -106,7 +106,10 @@ class Robust(_ByOdds):
 
 
 class Chance(_ByOdds):
-    """Counts on the grid where it is up with the given confidence; if joint, at all such steps."""
+    """Counts on the grid in steps where it is up with at least `controller.confidence`.
+
+    With `controller.outage.joint`, it must stay up through all those steps with that chance.
+    """
 
     def counts_on(self, ahead: Ahead) -> np.ndarray:
         holds = 1 - ahead["outage_chance"]

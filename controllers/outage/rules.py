@@ -13,9 +13,10 @@ RELEASE_SECONDS = 21 * 1800.0
 def battery_power(
     deficit_kw: ArrayLike, spare_kwh: ArrayLike, hours: float, *, up: bool = True
 ) -> np.ndarray:
-    """What the rules of Prince Agbodjan (2021) ask of the battery, which has `spare_kwh` to give.
+    """The battery's power in kW, positive to charge, by the rules of Prince Agbodjan (2021).
 
-    It takes any surplus. While the grid is up it covers a deficit wholly or not at all.
+    `deficit_kw` is the load less the PV, and `spare_kwh` what the battery holds above its reserve.
+    It takes any surplus. While the grid is `up`, it covers a step's deficit wholly or not at all.
     """
     deficit = np.asarray(deficit_kw)
     rests = up & (deficit > 0) & (deficit * hours > np.asarray(spare_kwh))
@@ -34,7 +35,7 @@ class Greedy:
 
 
 class Rbc:
-    """Rule-based control."""
+    """Rule-based control by `battery_power`, with no reserve."""
 
     keeps_reserve = False
     saves_power = False

@@ -48,11 +48,11 @@ class Equipment:
         return (heating, SUPPLY_FLOOR), (cooling, SUPPLY_COOLING), (heating, SUPPLY_TANK)
 
     def cop(self, temp_outdoor: np.ndarray) -> np.ndarray:
-        """Columns for heating, cooling and hot water."""
+        """The COP at each outdoor temperature in °C, in columns: heating, cooling, hot water."""
         return np.column_stack([pump.cop(temp_outdoor, supply) for pump, supply in self._duties])
 
     def input_limit(self, temp_outdoor: np.ndarray) -> np.ndarray:
-        """The greatest electric input for each of these. The largest also limits their sum."""
+        """The greatest electric input in kW, in the same columns. The largest limits their sum."""
         heat = [pump.capacity(temp_outdoor, supply) for pump, supply in self._duties]
         allowed = np.column_stack(np.broadcast_arrays(*self.seasons(temp_outdoor), True))
         return np.where(allowed, np.column_stack(heat) / self.cop(temp_outdoor), 0.0)
@@ -62,7 +62,12 @@ class Equipment:
         return temp_outdoor <= HEATING_LIMIT, (temp_outdoor >= COOLING_LIMIT) & bool(self.cooling)
 
     def tank_step(self, hours: float) -> tuple[float, float]:
-        """What a step keeps of the tank's excess over its room, and the kelvins that a kW adds."""
+        """`kept` and `rise` of the mixed tank's exact step over `hours`:
+
+            T⁺ = TEMP_ROOM + kept·(T − TEMP_ROOM) + rise·heat
+
+        T is in °C, the net heat in kW, and `rise` in K/kW.
+        """
         decay = self.tank_loss_kw_per_k * hours / self.tank_kwh_per_k
         lossless = hours / self.tank_kwh_per_k
         return math.exp(-decay), lossless * (-math.expm1(-decay) / decay if decay else 1)

@@ -32,7 +32,10 @@ _SIMPLEX: dict[str, Any] = {
 
 
 def simplex() -> WarmHighs:
-    """A basis that runs a fast state backwards in time can be singular, so it tries thrice."""
+    """HiGHS, which after a failure tries again without presolve, and then by interior point.
+
+    A basis that runs a fast state backwards in time can be singular.
+    """
     return WarmHighs((_SIMPLEX, _SIMPLEX | {"presolve": "off"}, {"solver": "ipm"}))
 
 
@@ -47,7 +50,11 @@ class LeastImport:
     def lp(
         self, forecast: Mapping[str, np.ndarray], start: tuple[np.ndarray, float] | None
     ) -> StepLp:
-        """From the house's state and the tank's temperature; or, without them, periodic."""
+        """The programme over the forecast's steps.
+
+        `start` is the house's state and the tank's temperature, in °C. Without it the plan is
+        periodic: it ends in the state that it starts in.
+        """
         first = None
         if start:
             modes, temp_tank = np.linalg.solve(self._modes[1], start[0]), start[1]

@@ -17,15 +17,17 @@ from cosim.datasheets.sheet import COP_RANGE, Point, carnot_cop
 from cosim.datasheets.table_pump import KNOTS, interpolate
 from emulators.units import KELVIN
 
-# How far the tables may miss a point, as a standard deviation.
+# How far the tables may miss a point, as a relative standard deviation.
 POINT_ERROR = 0.004
-# Between the refrigerant and the source and the water together, in K; and the least lift.
+# In K: what the two heat exchangers add to the lift from source to supply, and the least such lift.
 APPROACH, LEAST_LIFT = 10.0, 8.0
 MOST_OF_CARNOT = 0.8
 # A COP that the other points predict this much higher or lower is taken for a misprint.
 MISPRINT_FACTOR = 1.6
-# The change of capacity for each K: of a source below and above the knee, and of the flow.
+# The relative change of capacity for each K: of air below and above the knee, of a ground source,
+# and of the flow.
 CAPACITY_COLD, CAPACITY_MILD, CAPACITY_GROUND, CAPACITY_SUPPLY = 0.03, 0.015, 0.025, -0.006
+# Outdoor temperatures in °C: where the slope changes, and above which the capacity rises no more.
 CAPACITY_KNEE, CAPACITY_HELD_FROM = -7.0, 7.0
 
 
@@ -47,11 +49,17 @@ COP_PRIORS = {
 # and in shares of the capacity.
 COP_REACH, CAPACITY_REACH = (8.0, 20.0, 0.6), (25.0, 50.0)
 CAPACITY_RESIDUAL = 0.1
+# The size and the reach of a smoother departure of the COP from its trend.
 BEND, BEND_REACH = 0.1, (15.0, 25.0, np.inf)
 
 
 def _cop_terms(source: np.ndarray, supply: np.ndarray, load: np.ndarray) -> np.ndarray:
-    """A constant; Carnot's COP across the heat exchangers; the source; frost; and the load."""
+    """The terms whose weighted sum is the trend of ln COP, along the last axis.
+
+    They are a constant, the logarithm of Carnot's COP across the heat exchangers, the source
+    temperature, a bump for frost around 2 °C, and the load. Temperatures are in °C, and `load` is a
+    share of the capacity.
+    """
     lift = np.maximum(supply - source, LEAST_LIFT) + APPROACH
     carnot = np.log((supply + KELVIN) / lift / 7)
     frost = np.interp(source, [-10, -7, 2, 7], [0, 0, 1, 0])
@@ -74,6 +82,7 @@ def _grid(axes: int) -> np.ndarray:
 
 @cache
 def _cop_prior(air: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of the flattened table of ln COP, before any point is seen."""
     places, prior = _grid(3).reshape(-1, 3), COP_PRIORS[air]
     terms = _cop_terms(*places.T)
     cov = terms * np.square(prior.spread) @ terms.T
@@ -84,6 +93,7 @@ def _cop_prior(air: bool) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _capacity_prior(air: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same for ln capacity, in kW."""
     places = _grid(2).reshape(-1, 2)
     source, supply = places.T
     trend = CAPACITY_GROUND * source
@@ -136,7 +146,10 @@ def most_likely(
 
 
 def fit_capacity(points: Sequence[Point], *, air: bool) -> np.ndarray:
-    """Through the points at full load, and no lower than any other."""
+    """ln capacity in kW, by source and supply temperature at `KNOTS`.
+
+    It passes through the points at full load, and lies no lower than any other point.
+    """
     source, supply, heat, _, full = np.array(points, float).T
     readings, rises, full = _readings(source, supply), _rises(2), full > 0
     limits = np.vstack([readings, rises]), np.r_[np.log(heat), np.zeros(len(rises))]
@@ -158,6 +171,7 @@ def _cop_readings(
 
 
 def fit_cop(points: Sequence[Point], log_capacity: np.ndarray, *, air: bool) -> np.ndarray:
+    """ln COP by source, supply and load at `KNOTS`. The COP lies from 1 to 80% of Carnot's."""
     rises, grid = _rises(3), _grid(3)
     limits = rises, np.zeros(len(rises))
     table = most_likely(_cop_prior(air), _cop_readings(points, log_capacity), limits)

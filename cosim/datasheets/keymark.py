@@ -190,7 +190,8 @@ def _datasheet(
         raise _Unusable("it has no test points for the average climate")
     declarations = {flow: _declaration(a, reversible) for flow, a in applications.items()}
     source, notes = _source(source, kind, _source_shown(applications, declarations))
-    # Without this, two tests of such a unit differ by 15% at what seems one pair of temperatures.
+    # Ground sources and fixed-speed units are tested with hotter water where they would cycle.
+    # Ignoring that, two tests differ by 15% at what seems one pair of temperatures.
     raised = source != "air" or not any(map(_modulates, declarations.values()))
     points = [
         point
@@ -264,7 +265,11 @@ def _declaration(application: _Application, reversible: bool) -> Declaration:
 def _source_shown(
     applications: dict[int, _Application], declarations: dict[int, Declaration]
 ) -> HeatSource:
-    """Brine stays at 0 °C, so its COP in the cold is that of its rating. Air is rated at 7 °C."""
+    """The heat source that the test points suggest.
+
+    Brine stays at 0 °C, so a ground source's COP on a cold day is about its rated one. An air
+    source is rated at 7 °C, and does clearly worse at −7 °C.
+    """
     signs = []
     for flow, declaration in declarations.items():
         cold = min(declaration.tests, key=lambda test: abs(test.temp_outdoor + 7))
@@ -277,16 +282,20 @@ def _source_shown(
 
 
 def _modulates(declaration: Declaration) -> bool:
+    """Whether the heat in a mild test is clearly below that in the coldest one."""
     return min(test.heat for test in declaration.tests[2:]) < 0.9 * declaration.tests[0].heat
 
 
 def _points(
     flow: int, application: _Application, declaration: Declaration, source: HeatSource, raised: bool
 ) -> list[Point]:
-    """The coldest test is at full load. So are those up to the bivalent one that give no less.
+    """One application's tests as points of source and supply temperature, with its rating point.
 
-    A unit that gives more than the load is tested with hotter water, so that its mean over a
-    cycle is the nominal one. `raised` says whether to allow for that.
+    The coldest test counts as full load. So does any up to the bivalent temperature, or −7 °C, that
+    gives no less heat than those before it.
+
+    A unit that gives more than the load is tested with hotter water, so that its mean over a cycle
+    is the nominal one. `raised` says whether the points get that hotter supply.
     """
     points, most = [], 0.0
     for outdoor, heat, cop, _ in declaration.tests:

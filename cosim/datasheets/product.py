@@ -19,7 +19,11 @@ TABLE_BIVALENT = -7.0
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """`pump` goes by the source's temperature. `points` are those that the fit used."""
+    """A datasheet with its fitted map.
+
+    `pump` takes the temperature of the source, be that air or brine. `points` are the datasheet's
+    less any misprints, and `notes` say what was assumed.
+    """
 
     sheet: Datasheet
     pump: TablePump
@@ -27,13 +31,13 @@ class Product:
     notes: tuple[str, ...]
 
     def cop_errors(self, points: tuple[Point, ...]) -> np.ndarray:
-        """The map's COP over each point's, less one."""
+        """The relative error of the map's COP at each point."""
         source, supply, heat, cop, _ = np.array(points, float).T
         load = heat / self.pump.capacity(source, supply)
         return self.pump.steady_cop(source, supply, load) / cop - 1
 
     def errors_left_out(self, points: tuple[Point, ...]) -> np.ndarray:
-        """The same from a fit without that point, and without any repeat of it."""
+        """The relative error at each point, of a map fitted without it or any repeat of it."""
         errors = []
         for point in points:
             others = [p for p in self.points if (p.heat, p.cop) != (point.heat, point.cop)]
@@ -46,7 +50,7 @@ class Product:
 
     @cached_property
     def scop(self) -> dict[int, float | None]:
-        """By application: from a certificate's own points, or else from the map."""
+        """The seasonal COP at 35 and 55 °C, from a certificate's own tests or else from the map."""
         declared = self.sheet.declarations
         find = declared.get if declared else self._declaration
         return {flow: seasonal.scop(d) if (d := find(flow)) else None for flow in (35, 55)}

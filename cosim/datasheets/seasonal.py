@@ -28,17 +28,23 @@ def supply_temperature(application: int, temp_outdoor: ArrayLike) -> np.ndarray:
 
 
 def load_share(temp_outdoor: ArrayLike) -> np.ndarray:
-    """The load over the design load."""
+    """The load over the design load: (16 − T) / 26, at the outdoor temperature T in °C."""
     return (NO_LOAD_OUTDOOR - np.asarray(temp_outdoor)) / (NO_LOAD_OUTDOOR - DESIGN_OUTDOOR)
 
 
 def cycling_factor(runtime: float, cycling: float) -> float:
-    """The COP of a unit that runs for the share `runtime` of the time, over its steady COP."""
+    """The COP of a unit that runs for the share r = `runtime` of the time, over its steady COP.
+
+    This is r / (Cdh·r + 1 − Cdh), where Cdh is `cycling`.
+    """
     return runtime / (cycling * runtime + 1 - cycling)
 
 
 def idle_kwh(off: float, thermostat_off: float, crankcase: float, *, reversible: bool) -> float:
-    """A year's electricity in the hours without load. A reversible unit cools in summer."""
+    """A year's electricity in kWh in the hours without load, from the three idle powers in kW.
+
+    A reversible unit cools in summer, so its hours outside the heating season do not count.
+    """
     season = THERMOSTAT_OFF_HOURS * (thermostat_off + crankcase)
     return season if reversible else season + OFF_HOURS * (off + crankcase)
 
@@ -57,7 +63,14 @@ def _over_bins(temps: list[float], values: list[float]) -> np.ndarray:
 
 
 def scop(declaration: Declaration) -> float:
-    """A year's heat over its electricity, with the supplementary heater and the idle hours."""
+    """A year's heat over its electricity, with the supplementary heater and the idle hours.
+
+        SCOP_on = Σ hours·load / Σ hours·(pumped / COP + load − pumped)
+        SCOP = Q / (Q / SCOP_on + idle_kwh),    Q = 2066 h × design load
+
+    The sums run over the bins of outdoor temperature. `pumped` is the compressor's part of the load
+    in kW, and an electric heater gives the rest.
+    """
     tests, design_load = declaration.tests, declaration.design_load
     temps = [test.temp_outdoor for test in tests]
     load = design_load * load_share(BINS)

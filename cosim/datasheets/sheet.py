@@ -43,7 +43,12 @@ class PartLoadTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Declaration:
-    """One application of EN 14825 in the average climate. `tests` go from cold to warm."""
+    """The tests of EN 14825 for one flow temperature, 35 or 55 °C, in the average climate.
+
+    `design_load` is the house's load at −10 °C. Below `temp_bivalent` a heater helps, and below
+    `temp_limit` the compressor stops. `tests` go from cold to warm, and `scop` is the declared
+    seasonal COP.
+    """
 
     design_load: float
     temp_bivalent: float
@@ -86,7 +91,10 @@ class Refused(NamedTuple):
 
 
 def carnot_cop(temp_source: ArrayLike, temp_supply: ArrayLike) -> np.ndarray:
-    """The second law's limit for heating. It is infinite where no lift is needed."""
+    """The second law's limit for heating: (supply + 273.15) / (supply − source), both in °C.
+
+    It is practically infinite where the source is no colder than the supply.
+    """
     lift = np.maximum(np.subtract(temp_supply, temp_source), 1e-9)
     return np.add(temp_supply, KELVIN) / lift
 

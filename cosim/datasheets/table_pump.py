@@ -83,7 +83,7 @@ class TablePump:
     def steady_cop(
         self, temp_source: ArrayLike, temp_supply: ArrayLike, modulation: ArrayLike
     ) -> np.ndarray:
-        """While it runs at the share `modulation` of its capacity."""
+        """The COP while it runs at the share `modulation` of its capacity."""
         supply = np.minimum(temp_supply, self.temp_supply_max)
         return np.exp(interpolate(self.log_cop, temp_source, supply, modulation))
 
@@ -94,7 +94,15 @@ class TablePump:
         return running * np.exp(interpolate(self.log_capacity, temp_source, supply))
 
     def power(self, heat: ArrayLike, temp_source: ArrayLike, temp_supply: ArrayLike) -> np.ndarray:
-        """The mean electric input for a mean heat up to the capacity, pauses included."""
+        """The mean electric input in kW, for a mean `heat` in kW up to the capacity.
+
+        Below its least output the unit runs at that output for a share r of the time:
+
+            power = r·P_running / (1 − cycling_loss·(1 − r)) + (1 − r)·P_paused
+
+        P_paused is (1 − Cdh)·P_running, as in EN 14825. It is at least the stand-by, and fades to
+        that as r goes to zero.
+        """
         capacity = self.capacity(temp_source, temp_supply)
         load = np.minimum(np.divide(heat, capacity + 1e-9), 1)
         modulation = np.maximum(load, self.min_modulation)
@@ -148,7 +156,7 @@ SCALED_GAIN, SCALED_CYCLING_LOSS, SCALED_STANDBY, SCALED_SUPPLY_MAX = 0.1, 0.25,
 def tabulated(pump: HeatPumpMap, size_kw: float, min_modulation: float) -> TablePump:
     """A scaled heat pump, whose map is `pump`, with the part loads of `BuildingCosim.HeatPump`."""
     source, supply = np.meshgrid(SOURCE_KNOTS, SUPPLY_KNOTS, indexing="ij")
-    # Lines stand for the parabola of the gain. They meet it at loads of 0.3, 0.5 and 1.
+    # The FMU's gain in COP is a parabola in the load. These lines meet it at 0.3, 0.5 and 1.
     gain = 1 + SCALED_GAIN * np.array([0.6, 1.0, 0.0])
     return TablePump(
         np.log(pump.cop(source, supply)[..., None] * gain),

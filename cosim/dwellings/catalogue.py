@@ -1,4 +1,8 @@
-"""The nine Flemish dwellings of Uytterhoeven (2022), and draws of their envelopes."""
+"""The nine Flemish dwellings of Uytterhoeven (2022), and random draws of their envelopes.
+
+The geometry and the coefficients of variation are the thesis's. The mean U-values and the façades'
+orientations are chosen here.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -62,6 +66,7 @@ _TERRACED, _SEMI, _DETACHED = (0.5, 0, 0.5, 0), (0.3, 0, 0.3, 0.4), (0.25,) * 4
 def _dwelling(
     shares: tuple[float, ...], sizes: tuple[float, ...], cv: tuple[float, ...], level: float
 ) -> Dwelling:
+    """`sizes` and `cv` follow the fields of `Dwelling` and `Envelope`; `level` scales the means."""
     # The source's certificate data are not public. These means give every dwelling a median
     # conductance near 370 W/K, as it finds them alike.
     mean = Envelope(1.3 * level, 1.3 * level, 1.9 * level, 2.7 * level**0.5, 0.25)
@@ -83,7 +88,12 @@ DWELLINGS = {
 
 
 def draw_envelopes(dwelling: Dwelling, seed: int) -> Iterator[Envelope]:
-    """An endless stream with log-normal margins and a Gaussian copula."""
+    """An endless stream of envelopes, each value log-normal with the dwelling's mean and variation.
+
+        value = mean·exp(σ·z − σ²/2),    σ² = ln(1 + cv²)
+
+    The z are standard normal. Those of the four U-values are correlated by `U_CORRELATION`.
+    """
     mean, cv = (np.array(list(vars(e).values())) for e in (dwelling.mean, dwelling.variation))
     correlation = np.eye(5)
     correlation[:4, :4] += U_CORRELATION * (1 - np.eye(4))

@@ -11,6 +11,8 @@ import numpy as np
 
 
 class Layer(NamedTuple):
+    """A slab of one material: `thickness` in m and `conductivity` in W/(m·K)."""
+
     thickness: float
     conductivity: float
     heat_capacity: float
@@ -20,6 +22,7 @@ class Layer(NamedTuple):
 # From inside to outside. The first two lie inside the insulation, which is the third.
 Layers = tuple[Layer, Layer, Layer, Layer]
 
+# Each material is its conductivity in W/(m·K) and its heat capacity in J/(m³·K).
 BRICK = (0.89, 800 * 1920)
 CONCRETE = (1.4, 900 * 2240)
 PLASTER = (0.6, 840 * 975)
@@ -29,24 +32,28 @@ MINERAL_WOOL = (0.035, 800 * 100)
 SOIL = (2.0, 1250 * 1600)
 AIR_HEAT_CAPACITY = 1.2 * 1006
 
+# Surface resistances in m²·K/W: at a wall, for heat that flows up and down, and outdoors.
 FILM_WALL, FILM_UPWARD, FILM_DOWNWARD, FILM_OUTSIDE = 0.13, 0.10, 0.17, 0.04
+# In m²·K/W and m.
 CAVITY_RESISTANCE, CAVITY_WIDTH = 0.18, 0.05
 # Under heating pipes on the ground, EN 1264-4 asks for this much insulation, in m²·K/W.
 HEATED_FLOOR_BOARD = 1.25
 
-# U-value and g-value. 4.3 (half the panes renewed) and 2.0 (early low-e) are chosen here.
+# The g-value by U-value. 4.3 (half the panes renewed) and 2.0 (early low-e) are chosen here.
 GLAZINGS = {5.8: 0.88, 4.3: 0.83, 2.9: 0.78, 2.0: 0.76, 1.4: 0.755, 1.1: 0.589, 0.7: 0.407}
 FRAME_FRACTION = 0.25
 # Mean transmission over the angles of incidence, relative to normal incidence.
 OBLIQUE_TRANSMISSION = 0.9
+# In W/K.
 DOOR_CONDUCTANCE = 6.0
+# In 1/h, and how many times the air's heat capacity counts, both as in Uytterhoeven (2022).
 AIR_CHANGES = 0.4
 FURNITURE_FACTOR = 5.0
 INNER_WALL = Layer(0.14, *BRICK)
 # One face of the inner walls and upper floors, per m² of floor.
 INNER_AREA_RATIO = 1.0
 
-# The renovation measures of Malisani (2012).
+# The renovation measures of Malisani (2012). The glazing is a U-value, and the recovery a share.
 ROOF_WOOL, WALL_WOOL = Layer(0.30, *MINERAL_WOOL), Layer(0.15, *MINERAL_WOOL)
 TRIPLE_GLAZING = 0.7
 HEAT_RECOVERY = 0.5
@@ -54,21 +61,26 @@ NOTHING = Layer(0, *MINERAL_WOOL)
 
 
 def resistance(*layers: Layer) -> float:
+    """Σ thickness / conductivity of layers in series, in m²·K/W, without surface films."""
     return sum(layer.thickness / layer.conductivity for layer in layers)
 
 
 def heat_capacity(*layers: Layer) -> float:
-    """Per area, in J/(m²·K)."""
+    """The heat capacity of the layers for each m² of their face, in J/(m²·K)."""
     return sum(layer.thickness * layer.heat_capacity for layer in layers)
 
 
 def _layer(wanted: float, material: tuple[float, float], most: float = float("inf")) -> Layer:
-    """As much of the material as gives the wanted resistance, up to a thickness."""
+    """As much of the material as gives `wanted` m²·K/W, but no thicker than `most` m."""
     return Layer(min(max(wanted, 0) * material[0], most), *material)
 
 
 def wall(u_value: float) -> Layers:
-    """Half a brick; then thicker masonry, then a cavity, then insulation."""
+    """A wall of `u_value` W/(m²·K), or a plastered half brick if that already insulates better.
+
+    To lower the U-value, the masonry is thickened first, then a cavity is added, and then
+    insulation, as in Uytterhoeven (2022).
+    """
     plaster = Layer(0.01, *PLASTER)
     missing = 1 / u_value - FILM_WALL - FILM_OUTSIDE - resistance(plaster)
     inner = _layer(max(missing, 0.09 / BRICK[0]), BRICK, 0.19)
@@ -83,13 +95,14 @@ def wall(u_value: float) -> Layers:
 
 
 def roof(u_value: float) -> Layers:
+    """A concrete deck with the mineral wool that brings it down to `u_value` W/(m²·K)."""
     plaster, deck, tiles = Layer(0.01, *PLASTER), Layer(0.08, *CONCRETE), Layer(0.02, *TILE)
     missing = 1 / u_value - FILM_UPWARD - FILM_OUTSIDE - resistance(plaster, deck, tiles)
     return plaster, deck, _layer(missing, MINERAL_WOOL), tiles
 
 
 def floor(u_value: float) -> Layers:
-    """A slab on the ground."""
+    """A slab on up to 0.1 m of soil, with the wool that brings it down to `u_value` W/(m²·K)."""
     screed, slab = Layer(0.05, *SCREED), Layer(0.08, *CONCRETE)
     missing = 1 / u_value - FILM_DOWNWARD - resistance(screed, slab)
     soil = _layer(max(missing, 0.01), SOIL, 0.1)
@@ -103,12 +116,15 @@ def _joined(*layers: Layer) -> Layer:
 
 
 def with_wool(layers: Layers, wool: Layer) -> Layers:
-    """More insulation where a roof or a floor has its own."""
+    """A roof or a floor with `wool` added to its layer of insulation."""
     return layers[0], layers[1], _joined(layers[2], wool), layers[3]
 
 
 def heated_floor(layers: Layers, board: float) -> Layers:
-    """Floor heating brings its own `board`, in m²·K/W, or half its heat would be lost."""
+    """The floor with an insulating `board` of so many m²·K/W under its heating pipes.
+
+    Without one, an uninsulated slab would send about half of the heat into the ground.
+    """
     return with_wool(layers, _layer(board, MINERAL_WOOL)) if board else layers
 
 
@@ -118,7 +134,10 @@ def on_soil(layers: Layers, ground_resistance: float) -> Layers:
 
 
 def insulated_wall(layers: Layers, side: str) -> Layers:
-    """To stay at four layers, those that the room feels least are joined."""
+    """The wall with `WALL_WOOL` on its "inside" or "outside".
+
+    The FMU has four layers, so the ones that the room feels least are merged.
+    """
     plaster, inner, gap, outer = layers
     if side == "inside":
         return plaster, NOTHING, WALL_WOOL, _joined(inner, gap, outer)
@@ -128,14 +147,17 @@ def insulated_wall(layers: Layers, side: str) -> Layers:
 
 
 def nearest_glazing(u_value: float) -> float:
+    """The U-value of the nearest of `GLAZINGS`, in W/(m²·K)."""
     return min(GLAZINGS, key=lambda listed: abs(listed - u_value))
 
 
 def g_value(u_value: float) -> float:
+    """The share of the sun that a glazing of `u_value` W/(m²·K) lets in, from `GLAZINGS`."""
     return float(np.interp(-u_value, np.negative(list(GLAZINGS)), list(GLAZINGS.values())))
 
 
 def u_values(wall: Layers, roof: Layers, floor: Layers) -> dict[str, float]:
+    """In W/(m²·K), with the surface films. The floor has none towards the ground."""
     return {
         "u_wall": 1 / (FILM_WALL + resistance(*wall) + FILM_OUTSIDE),
         "u_roof": 1 / (FILM_UPWARD + resistance(*roof) + FILM_OUTSIDE),

@@ -24,12 +24,13 @@ class Element(NamedTuple):
     to_ground: bool = False
 
     def loss_kw(self, temp_outdoor: float) -> float:
+        """The steady loss from a room at 20 °C, to the ground or to `temp_outdoor` in °C."""
         beyond = GROUND_TEMPERATURE if self.to_ground else temp_outdoor
         return 1e-3 * self.conductance * (DESIGN_INDOOR - beyond)
 
 
 def elements(house: House) -> list[Element]:
-    """As built: after any renovation, and with the insulation under a heated floor."""
+    """The house's paths of heat loss, after any renovation and with a heated floor's insulation."""
     dwelling, u = house.dwelling, c.u_values(*house.layers.values())
 
     def surface(name: str, area: float, u_value: float, to_ground: bool = False) -> Element:
@@ -47,7 +48,12 @@ def elements(house: House) -> list[Element]:
 
 
 def heat_load(house: House, temp_outdoor: float) -> float:
-    """In kW: Σ U·A·f, thermal bridges and air changes, times the temperature difference."""
+    """The design heat load in kW at `temp_outdoor` in °C, after EN 12831.
+
+        load = (Σ U·A·f + thermal bridges + 0.34·volume·air changes)·(20 − temp_outdoor)
+
+    The factor f is 1, except for the floor, which loses only to the ground's temperature.
+    """
     return sum(element.loss_kw(temp_outdoor) for element in elements(house))
 
 

@@ -21,9 +21,11 @@ from cosim.dwellings.emitters import (
 from cosim.inputs.boundary import SURFACES
 from emulators.units import KELVIN
 
+# In °C all year, as in Uytterhoeven (2022).
 GROUND_TEMPERATURE = 10.0
 # Share of the internal gains that is radiant.
 RADIANT_SHARE = 0.5
+# Joules in a kWh.
 KWH = 3.6e6
 # The inputs of the house FMUs, by the signal that feeds each.
 FMU_INPUTS = {
@@ -46,7 +48,11 @@ FMU_INPUTS = {
 
 @dataclass(frozen=True)
 class House:
-    """`emitter_kw` is the heat that the emitter gives at its design temperatures."""
+    """A dwelling with one particular envelope, and its radiators or heated floor.
+
+    `emitter_kw` is the heat that the emitter gives at its design supply and return temperatures,
+    which are `given_temps` in °C or else the usual ones.
+    """
 
     dwelling: Dwelling
     envelope: Envelope
@@ -67,17 +73,19 @@ class House:
 
     @property
     def window_areas(self) -> np.ndarray:
+        """In m², towards north, east, south and west."""
         shares = self.dwelling.window_shares or self.dwelling.facade_shares
         return self.dwelling.facade_area * np.array(shares) * self.envelope.window_ratio
 
     @property
     def wall_areas(self) -> np.ndarray:
+        """The opaque part of each façade, in m²."""
         facades = self.dwelling.facade_area * np.array(self.dwelling.facade_shares)
         return facades - self.window_areas
 
     @property
     def glazing(self) -> tuple[float, float]:
-        """U-value and g-value."""
+        """The windows' U-value in W/(m²·K), and their g-value."""
         u_value = min(self.envelope.u_window, c.HIGHEST_U["u_window"])
         if "windows" in self.dwelling.renovation:
             u_value = min(u_value, c.TRIPLE_GLAZING)
@@ -91,6 +99,7 @@ class House:
 
     @property
     def layers(self) -> dict[str, c.Layers]:
+        """Of the wall, the roof and the floor, after any renovation."""
         dwelling, envelope = self.dwelling, self.envelope
         wall, roof, floor = dwelling.built or (
             c.wall(envelope.u_wall),
@@ -109,19 +118,22 @@ class House:
 
     @property
     def water_flow(self) -> float:
-        """In kg/s."""
+        """The flow in kg/s that carries `emitter_kw` between the design temperatures."""
         return 1e3 * self.emitter_kw / (WATER_HEAT_CAPACITY * (self.temps[0] - self.temps[1]))
 
     @property
     def radiator_inertia(self) -> float:
-        """Of water and steel, in J/K for each W of `emitter_kw`."""
+        """The heat capacity of the radiators' water and steel, in J/K per W of `emitter_kw`."""
         if self.water_volume_l:
             return self.water_volume_l * WATER_HEAT_CAPACITY / (1e3 * self.emitter_kw)
         return RADIATOR_CAPACITY * radiator_factor(USUAL_RADIATOR, self.temps)
 
     @property
     def cycling_litres(self) -> float:
-        """The water that has the heat capacity which a cycle of the heat pump warms."""
+        """The heat capacity that one cycle of the heat pump warms, in litres of water.
+
+        That is the radiators with their water, or a floor's water and screed.
+        """
         if self.emitter == "radiator":
             return 1e3 * self.emitter_kw * self.radiator_inertia / WATER_HEAT_CAPACITY
         area, screed = self.dwelling.ground_area, self.layers["Floor"][0]
@@ -134,14 +146,18 @@ def _in_series(first: float, second: float) -> float:
 
 
 def zone(house: House) -> Network:
-    """The RC parameters. A surface's node lies on the inner face of its insulation."""
+    """The house as the RC network of Uytterhoeven (2022), in kWh/K and kW/K.
+
+    A surface's node lies on the inner face of its insulation, and has the heat capacity of the
+    layers inside that. The radiators are linearised at their design temperatures.
+    """
     dwelling, layers = house.dwelling, house.layers
     wall_area, window_area = house.wall_areas.sum(), house.window_areas.sum()
     inner_area = c.INNER_AREA_RATIO * dwelling.floor_area
     u_window, g_value = house.glazing
 
     def split(name: str, area: float, inside: float, outside: float) -> np.ndarray:
-        """Capacity, and the conductances to the air and to the outside."""
+        """A surface's capacity, and its conductances to the air and to the outside."""
         near, far = layers[name][:2], layers[name][2:]
         to_air, away = inside + c.resistance(*near), outside + c.resistance(*far)
         return area * np.array([c.heat_capacity(*near) / KWH, 1e-3 / to_air, 1e-3 / away])

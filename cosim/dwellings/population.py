@@ -42,9 +42,14 @@ def sample_envelopes(
 
 
 class Population:
-    """All houses share one emitter, made for the most demanding of them.
+    """The houses that a dwelling might be, one for each envelope.
 
-    A `known` house has no uncertainty, so that all its samples are alike.
+    All have the same emitter, made for the most demanding of them.
+
+    Attributes:
+        demands: Each house's nominal demand, in kW.
+        design_demand: The greatest steady loss at the design outdoor temperature, in kW.
+        known: Whether there is no uncertainty, so that all the houses are alike.
     """
 
     def __init__(
@@ -68,16 +73,22 @@ class Population:
         self._by_step: dict[float, list[Matrices]] = {}
 
     def matrices(self, hours: float) -> list[Matrices]:
+        """Each house's discrete (A, B, E), for steps of `hours`."""
         if hours not in self._by_step:
             self._by_step[hours] = [discretise(rc.zone_matrices(z), hours) for z in self._zones]
         return self._by_step[hours]
 
     @cached_property
     def distances(self) -> np.ndarray:
-        """From the mean model. Always at 1 h, so that no choice of house depends on the step."""
+        """Each house's Mahalanobis distance from the mean model.
+
+        The models are always those for steps of 1 h, so that the control step does not change which
+        house a name such as "reference" stands for.
+        """
         return uncertainty.mahalanobis(uncertainty.stack(self.matrices(1.0)))
 
     def index(self, sample: str | int) -> int:
+        """Which house a value of `building.sample` stands for."""
         if isinstance(sample, int):
             if sample >= len(self.houses):
                 raise InputError(
@@ -108,7 +119,10 @@ class Population:
 def model_among(
     houses: Sequence[Matrices], own: int, hours: float, states: tuple[str, ...]
 ) -> Model:
-    """That of the house `own`, with the covariance of all. Its output is the first state."""
+    """The model of the house at index `own`, with the covariance of all `houses`' matrices.
+
+    Its output is the first state. The covariance is the sample one, as in Uytterhoeven (2022).
+    """
     n = len(states)
     return Model(
         *houses[own],

@@ -13,7 +13,10 @@ OVERSIZING = 1.5
 
 
 class SampledHouse:
-    """`emitter` takes the place of `building.emitter`. Demands and sizes are in kW."""
+    """The house that `building.sample` names. Demands and sizes are in kW.
+
+    `emitter`, if given, takes the place of `building.emitter`.
+    """
 
     def __init__(self, site: Site, emitter: str | None = None) -> None:
         self._site, self._keys = site, site.experiment.building

@@ -1,7 +1,9 @@
 """Draws whose spread is that of Uytterhoeven (2022), Table 5.3.
 
-Its coefficients of variation are those of the houses that are kept under the limit on demand. The
-limit removes the leakiest draws, so plain draws with those coefficients end up too much alike.
+The table's coefficients of variation describe the houses that remain under the limit on nominal
+demand. Drawing with those coefficients and then applying the limit removes the leakiest houses, and
+leaves too little spread. So the U-values that remain are stretched until their spread is the
+table's.
 """
 
 from dataclasses import replace
@@ -18,8 +20,8 @@ from cosim.errors import InputError
 
 # The limit hardly changes the spread of the windows, so they stay as drawn.
 STRETCHED = ("u_wall", "u_roof", "u_floor")
-# In m²·K/W, or 1.5 m of soil. The table's floors vary far less in their conductance to the ground
-# than in their U-value, which takes about this much behind the slab, alike in all houses.
+# The table's floors vary far less in their conductance to the ground than in their U-value. That
+# holds if all houses have about this resistance under the slab, in m²·K/W: 1.5 m of soil.
 GROUND_RESISTANCE = 0.75
 # In W/(m²·K), that of a passive house. Without it the stretch gives roofs with metres of wool.
 LOWEST_U = 0.1
@@ -35,7 +37,10 @@ def variation(values: np.ndarray) -> np.ndarray:
 
 
 def stretched(values: np.ndarray, wanted: float, highest: float) -> np.ndarray:
-    """A power of the values, in the same order and about as large, with the `wanted` variation."""
+    """U-values raised to the power that gives them the `wanted` coefficient of variation.
+
+    They keep their order and about their mean, and stay between `LOWEST_U` and `highest` W/(m²·K).
+    """
 
     def raised(power: float) -> np.ndarray:
         powers = values**power

@@ -22,7 +22,7 @@ STATES = (
     *("temp_walls_night", "temp_inner_night", "temp_floor_night"),
 )
 DAY_SHARE_RANGE = (0.3, 0.7)
-# Of the internal gains.
+# The day and the night zone's shares of the internal gains.
 GAIN_SHARES = (0.7, 0.3)
 # From the night zone down to the structural floor, with pipes under the first layer.
 UPPER_FLOOR = (
@@ -36,7 +36,7 @@ CEILING = (c.Layer(0.01, *c.PLASTER), c.Layer(0.15, *c.CONCRETE))
 
 
 def day_share(dwelling: Dwelling) -> float:
-    """Of the floor area, the volume and the façades."""
+    """The day zone's share of the floor area, of the volume and of the façades."""
     return float(np.clip(dwelling.ground_area / dwelling.floor_area, *DAY_SHARE_RANGE))
 
 
@@ -63,7 +63,7 @@ def storeys(house: House) -> tuple[House, House]:
 
 
 def network(house: House) -> tuple[dict[str, float], list, list]:
-    """The capacities, conductances and flows, as `rc.network` takes them."""
+    """Capacities in kWh/K, conductances in kW/K and flows, as `rc.network` takes them."""
     parts = storeys(house)
     day, night = map(zone, parts)
     area, screed = parts[1].dwelling.ground_area, UPPER_FLOOR[:2]

@@ -11,10 +11,10 @@ from cosim.errors import InputError
 
 
 def inputs_for(layout: Layout, recorded: Container[str], choice: str | None) -> tuple[Input, ...]:
-    """One for each command that serves a room, as `identify.input` chooses.
+    """The signals that a model is fitted from: one for each command that serves a room.
 
-    By default they are what the commands delivered, if that is recorded of all: a plant may give
-    less than it is asked for.
+    `choice` is `identify.input`. By default they are the heat that the commands delivered, if all
+    of that is `recorded`, since a plant may give less than it is asked for.
     """
     commands = layout.room_commands
     metered = all(command.delivered and command.delivered in recorded for command in commands)
@@ -38,7 +38,10 @@ def _heat_of(command: Command) -> str:
 
 
 def bound(model: ContinuousModel, layout: Layout, hours: float, source: str) -> Model:
-    """At steps of `hours`, with the plant's commands as its inputs and the rooms as its outputs."""
+    """The model for steps of `hours`, in the names and order of the plant's commands and rooms.
+
+    `source` names the model in errors.
+    """
     commands, temps = layout.room_commands, [zone.temp for zone in layout.rooms]
     if len(temps) == 1 and model.outputs == ("temp_air",):
         model = replace(model, outputs=(temps[0],))

@@ -28,7 +28,10 @@ def _only_cools(commands: Sequence[Command]) -> bool:
 
 
 def bounds_for(plant: Plant) -> tuple[dict[str, Bounds], list[str]]:
-    """Of each room. Unless they are given, they move to a room that is kept outside them."""
+    """The temperatures in °C between which each room is excited, and notes.
+
+    Unless the user gave them, they are shifted for a room whose comfort bound lies outside them.
+    """
     keys, usual = plant.site.experiment.identify, IdentifyKeys()
     low, high = keys.temp_min, keys.temp_max
     bounds, notes = dict.fromkeys((zone.name for zone in plant.layout.rooms), (low, high)), []

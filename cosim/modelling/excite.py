@@ -25,10 +25,10 @@ ASTRAY_SHARE, ASTRAY_K = 0.05, 2.0
 
 
 def excitation(plant: Plant) -> tuple[Experiment, list[str]]:
-    """The experiment that excites the emulator, and notes.
+    """The experiment that excites the plant's emulator, and notes.
 
-    Keys that cannot change its course are at their defaults, so that it is the same for all the
-    controllers of a sweep.
+    Keys that cannot change that run are set to their defaults, so that all the controllers of a
+    sweep share one identified model.
     """
     require_rooms(plant, "identifying a model")
     experiment, rooms = plant.site.experiment, plant.layout.rooms

@@ -40,7 +40,7 @@ class Linearisation:
 
 
 def mean_inputs(names: Iterable[str], values: Callable[[str], np.ndarray]) -> dict[str, float]:
-    """Of each signal over a period. An angle counts only while the sun is on its surface."""
+    """The mean of each signal's `values`. An angle of incidence is weighted by its direct sun."""
     means = {}
     for name in names:
         beam = name.replace("cos_incidence", "beam")
@@ -55,6 +55,7 @@ def linearise(fmu: Differentiable, inputs: Sequence[str], outputs: Sequence[str]
 
 
 def linear_of(tangent: Tangent) -> Linearisation:
+    """The linear system of an FMU's derivatives, with time converted from seconds to hours."""
     names, jacobian, point, value = tangent
     if not (np.isfinite(jacobian).all() and np.isfinite(value).all()):
         raise WiringError("The FMU's directional derivatives are not finite where it stands.")
@@ -80,10 +81,11 @@ def settle(
     rounds: int,
     limits: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, bool]:
-    """The first inputs' levels at which the outputs rest at `targets`, by Newton's method.
+    """The levels of the first inputs at which the outputs rest at `targets`, by Newton's method.
 
-    `hold(levels)` runs the emulator on for a while, and linearises it.
-    Also returns whether it came to rest.
+    `hold(levels)` runs the emulator on for a while, and linearises it. It is called up to `rounds`
+    times. `limits` are the inputs' lowest and highest levels. Also returns whether the outputs came
+    to rest.
     """
     for _ in range(rounds):
         linear = hold(levels)

@@ -32,10 +32,11 @@ Limits = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class LinearEmulator:
-    """The rooms' air is `offset` plus the system's response to the `inputs` and the `drivers`.
+    """The rooms' air is `offset` in °C plus the system's response to `inputs` and `drivers`.
 
-    `scales` are their usual swings. It holds around the inputs' `levels`, where the air settles
-    at `temps`, in weather of `temp_outdoor`.
+    Time is in hours. `scales` are the usual swings of those signals, each in its own unit. The
+    system holds around the inputs' `levels`, at which the air settles at `temps` in °C when it is
+    `temp_outdoor` outside.
     """
 
     system: System
@@ -53,7 +54,10 @@ class LinearEmulator:
 
 
 def linear_emulator(probe: Experiment, key: str, remedy: str) -> LinearEmulator:
-    """In the mean weather of the days that `probe` excites on. `key` is the one that asked."""
+    """The emulator, linearised in the mean weather of the days on which `probe` excites it.
+
+    An error starts with `key`, the setting that asked for this, and ends with `remedy`.
+    """
     try:
         plant = plants.make(probe)
         commands = plant.layout.room_commands

@@ -59,7 +59,10 @@ def resample(
 
 
 def default_step(seconds: float) -> float:
-    """Finer data would make the fit serve minutes, where a controller needs hours."""
+    """The step of a fit in seconds: about an hour, unless the data's own is 30 minutes or more.
+
+    On finer steps a fit would favour the next minutes, where a controller needs the next hours.
+    """
     return seconds if seconds >= HOUR / 2 else seconds * round(HOUR / seconds)
 
 

@@ -14,7 +14,10 @@ from cosim.schema import Experiment
 
 
 def reduced_model(probe: Experiment) -> tuple[ContinuousModel, dict[str, Any]]:
-    """For an experiment that `excite.excitation` gave, whose run sets only the filter's noise."""
+    """The linearised emulator after balanced truncation, and notes on its order and error.
+
+    `probe` comes from `excite.excitation`. Its run serves only to fit the filter's noise.
+    """
     table = probe.model
     with threadpool_limits(1):
         full = linear_emulator(

@@ -40,7 +40,10 @@ _TANK_OUTPUTS = {
 
 
 class Parts(NamedTuple):
-    """`first` is the RC model's first state, and `mean` its mean over two days."""
+    """What an emulator of the house is built from.
+
+    `first` is the RC model's first state, and `mean` its mean over the first two days, in °C.
+    """
 
     sample: SampledHouse
     pump: InstalledPump
@@ -132,6 +135,7 @@ def coupled_fmus(site: Site, parts: Parts) -> Emulator:
 
 
 def rc_model(site: Site, parts: Parts) -> Emulator:
+    """The true house's own RC model as the emulator, with an ideal heat pump or a datasheet's."""
     seconds, sample, pump = site.clock.coupling, parts.sample, parts.pump
     design_supply = sample.house.temps[0]
 
@@ -157,7 +161,12 @@ def rc_model(site: Site, parts: Parts) -> Emulator:
 
 
 def _product_heating(parts: Parts) -> Callable[[float, float, Mapping[str, float]], HeatingStep]:
-    """A product at the supply temperature that the linear emitter takes for a steady heat."""
+    """How a datasheet's heat pump serves the linear house over one step.
+
+    The supply temperature in °C is the one that the emitter needs to give the heat steadily: that
+    of the air or the floor, plus so many K for each kW. The compressor gives what its capacity and
+    its hottest supply allow, and the backup heater the rest.
+    """
     house, table = parts.sample.house, parts.pump.table
     supply, back = house.temps
     if house.emitter == "radiator":

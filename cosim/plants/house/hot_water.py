@@ -19,9 +19,10 @@ TEMP_TAP = 40.0
 TAP_LITRES = (TEMP_USE - TEMP_COLD) / (TEMP_TAP - TEMP_COLD)
 # A charge starts when the tank's mean is this far below its setpoint, in K.
 BAND = 6.0
-# Typical values chosen here: the coil's kW/K for each litre, and its least; the most that the
-# supply exceeds the water around it, and the least at which the heat pump still charges, in K.
-COIL_PER_LITRE, LEAST_COIL, COIL_EXCESS, LEAST_EXCESS = 0.005, 0.75, 6.0, 2.0
+# Typical values chosen here. The coil's conductance in kW/K: for each litre of tank, and at least.
+COIL_PER_LITRE, LEAST_COIL = 0.005, 0.75
+# The supply's excess over the water at the coil, in K: the most, and the least that still charges.
+COIL_EXCESS, LEAST_EXCESS = 6.0, 2.0
 
 
 class TankCircuit:
@@ -49,7 +50,11 @@ class TankCircuit:
             site.note("hot_water", [text])
 
     def charge(self, temp_outdoor: float, temp_coil: float) -> float:
-        """The heat pump's heat for the tank; 0 where it is too hot, or the air too cold."""
+        """The heat in kW that the heat pump gives the tank while it serves it.
+
+        The coil passes its conductance times the supply's excess over `temp_coil`, up to the heat
+        pump's capacity. It is 0 if the tank is too hot or the outdoor air too cold.
+        """
         pump = self._pump
         supply = min(temp_coil + COIL_EXCESS, pump.temp_supply_max)
         if supply - temp_coil < LEAST_EXCESS or temp_outdoor < pump.temp_source_min:
@@ -57,6 +62,7 @@ class TankCircuit:
         return min(float(pump.capacity(temp_outdoor, supply)), self.coil * (supply - temp_coil))
 
     def charge_cop(self, temp_outdoor: float, temp_coil: float, heat: float) -> float:
+        """The COP at the supply temperature that drives `heat` kW through the coil."""
         load = heat / float(self._pump.capacity(temp_outdoor, temp_coil + COIL_EXCESS))
         return float(self._pump.steady_cop(temp_outdoor, temp_coil + heat / self.coil, load))
 

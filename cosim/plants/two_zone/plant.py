@@ -135,11 +135,12 @@ class TwoZonePlant:
         return share
 
     def _derived(self, pump: HeatPumpMap) -> Derived:
-        """Forecasts with a column for each floor, as a chance problem has them.
+        """The forecasts `command_max` in kW and `cop`, each with a column for each floor.
 
-        A chance constraint bounds one input, so the floors get fixed shares of the capacity. Such
-        a plan takes the backup's heat for as cheap as the heat pump's. So of a heater that is sized
-        here it gets only what the heat pump lacks of the nominal demand.
+        A chance constraint bounds one input, so each floor gets a fixed share of the capacity. A
+        plan cannot tell the backup heater's heat from the heat pump's, and would use it too freely.
+        So unless the user sized the heater, the capacity includes only as much of it as the heat
+        pump lacks of the nominal demand.
         """
         equipment, shares = self.equipment, [self._day_share, 1 - self._day_share]
         lacking = min(max(self.sample.reference_demand - self.size_kw, 0), equipment.backup_kw)
@@ -173,7 +174,10 @@ class TwoZonePlant:
         )
 
     def _clear_sky_pv(self) -> Series:
-        """In kW. Opposite walls share their diffuse sun, so their difference is the beam's."""
+        """The panels' output under a clear sky, in kW, from the irradiance on walls and roof.
+
+        Opposite walls get the same diffuse sun, so their difference is a component of the beam.
+        """
         table = self.site.experiment.pv
         north, east, south, west, roof = (
             self.actual[f"clear_sky_{side}"].series.values for side in (*rc.FACADES, "roof")
