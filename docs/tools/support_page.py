@@ -1,46 +1,76 @@
 """Which controller and which command works on which emulator, as the code decides it."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 
+from example_plants import experiments
 from markup import table
 
-import fmus
 from cosim import kinds, plants
 from cosim.experiment.load import load_experiment
 from cosim.loop.plant import Plant
 from cosim.runner import offers
 
-Ability = Callable[[Plant, kinds.EmulatorKind], bool]
+INTRODUCTION = """\
+These tables say which controller and which command works on which emulator. Each column is a value
+of `emulator.kind`. A pair without a "yes" is refused before the run, with a message that names
+what would fit. The tests try every cell.
+
+The columns `fmu` and `boptest` are for a plant with one zone and one command. With several zones,
+a BOPTEST test case takes the controllers of the last column, and `embedded`. An emulator
+[plug-in](../how-to/plug-ins.md) is treated as an FMU is."""
+CONTROLLERS = """\
+A controller fits any plant that has the signals and commands that it needs.
+[Choosing a controller](../methods/controllers.md) says what each does."""
+CONTROLLER_NOTES = """\
+- `embedded` also runs an FMU that can do without commands: one that has none, or only setpoints
+  with start values and BOPTEST's inputs.
+- On `fmu` and `boptest`, a controller that plans needs a model of that plant. Set `model.source` to
+  `"identify"`, `"linearise"` or a model file."""
+COMMAND_NOTES = """\
+- A [Python function](api.md) works where the command of its name does. `cosim.Simulation` and
+  `cosim.gym.Env` work on every emulator.
+- `cosim size` on an FMU needs `heat_pump.parameter`, unless the command is a heat flow.
+- `cosim study outage` runs the protocol `"heated-house"` on our house, and all others on the solar
+  home.
+- `cosim study self-consumption` and `cosim study load-shifting` bring their own plants."""
 
 
-def emulator_tables() -> dict[str, dict[str, Any]]:
-    found = {k: {"kind": k} for k, row in kinds.EMULATORS.items() if row.sampled or not row.heated}
-    house = {"name": "h", "path": str(fmus.bundled("RadiatorHouse"))}
-    signals = {"command": {"variable": "h.QWater", "max": 1}, "temp_air": "h.TAir"}
-    return found | {"fmu": {"kind": "fmu", "fmu": [house], "signals": signals}}
+def controllers_of(plant: Plant) -> dict[str, bool]:
+    offered = offers(plant)
+    return {kind: offered.issuperset(row.needs) for kind, row in kinds.CONTROLLERS.items()}
+
+
+def commands_of(plant: Plant) -> dict[str, bool]:
+    kind = kinds.emulator(plant.site.experiment.emulator.kind)
+    has_rooms = bool(plant.layout.room_commands)
+    return {
+        "cosim run": True,
+        "cosim check": True,
+        "cosim sweep": True,
+        "cosim compare": kind.heated,
+        "cosim reliability": has_rooms,
+        "cosim size": has_rooms and kind.sizable,
+        "cosim identify": has_rooms,
+        "cosim validate": has_rooms,
+        "cosim study outage": kind.outages,
+        "cosim study demand-response": kind.our_house,
+        "cosim study uncertainty": kind.our_house,
+    }
+
+
+def marks(heading: str, columns: dict[str, dict[str, bool]]) -> str:
+    names = next(iter(columns.values()))
+    rows = [[f"`{k}`", *("yes" if each[k] else "" for each in columns.values())] for k in names]
+    return table([heading, *columns], rows)
 
 
 def parts() -> Iterator[str]:
-    tables = emulator_tables()
-    offered = [offers(plants.make(load_experiment({"emulator": e}))) for e in tables.values()]
-    yield from ("# What works where", "## Controllers")
-    yield "A controller fits any plant that has the signals and commands that it needs."
-    yield table(
-        ["Controller", *(f"`{name}`" for name in tables)],
-        [
-            [f"`{name}`", *("yes" if names.issuperset(row.needs) else "" for names in offered)]
-            for name, row in kinds.CONTROLLERS.items()
-        ],
-    )
-    rows = kinds.EMULATORS.values()
-    yield "## Commands"
-    yield table(
-        ["Command", *(f"`{name}`" for name in kinds.EMULATORS)],
-        [
-            ["`run`, `check`, `sweep`", *("yes" for _ in rows)],
-            ["`compare`, `reliability`, `identify`, `validate`"]
-            + ["yes" if row.heated else "" for row in rows],
-            ["`size`", *("yes" if row.sizable else "" for row in rows)],
-        ],
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        made = {k: plants.make(load_experiment(v)) for k, v in experiments(Path(folder)).items()}
+        controllers = {column: controllers_of(plant) for column, plant in made.items()}
+        commands = {column: commands_of(plant) for column, plant in made.items()}
+    yield from ("# What works where", INTRODUCTION)
+    yield from ("## Controllers", CONTROLLERS, marks("Controller", controllers), CONTROLLER_NOTES)
+    yield from ("## Commands", marks("Command", commands), COMMAND_NOTES)
