@@ -29,8 +29,9 @@ log = logging.getLogger("cosim")
 
 
 class Env(gymnasium.Env[np.ndarray, np.ndarray]):
-    """An episode is the experiment's warm-up and period, from a start day that `reset` draws.
+    """An experiment's plant as a Gymnasium environment, also registered as "cosim/Building-v0".
 
+    An episode is the experiment's warm-up and period, from a start day that `reset` draws.
     An action holds the commands in `action_names`, each in its own unit: kW of heat on our
     houses. An observation holds the values in `observation_names`, in °C, kW and kWh. A step's
     `info` holds the KPIs of that step.
@@ -118,10 +119,16 @@ class Env(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Draw a start day that the experiment's files cover, and a seed for the rest.
+        """Start an episode, on a random day that the experiment's files cover.
 
-        That seed gives the forecast errors, and the household's gains and draws. `options` are
-        settings for this episode, such as {"period.start": "01-17", "seed": 0} to draw nothing.
+        Args:
+            seed: It draws the day, and the episode's own seed. That one gives the forecast errors,
+                and the household's gains and hot water.
+            options: Settings for this episode, by dotted key. With `{"period.start": "01-17",
+                "seed": 0}` nothing is drawn.
+
+        Returns:
+            The first observation, and a dict with the episode's `start` and `seed`.
         """
         super().reset(seed=seed)
         self._simulation.close()
@@ -145,7 +152,15 @@ class Env(gymnasium.Env[np.ndarray, np.ndarray]):
         }
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """Hold an action, within the action space, for one control step. The end truncates."""
+        """Hold an action for one control step.
+
+        Args:
+            action: A number for each of `action_names`. It is clipped to the action space.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and the step's KPIs. An episode
+            never terminates, and is truncated at the end of the period.
+        """
         values = np.ravel(np.asarray(action, float))
         if len(values) != len(self.action_names):
             raise InputError(f"An action is one number for each of {', '.join(self.action_names)}.")
@@ -162,6 +177,7 @@ class Env(gymnasium.Env[np.ndarray, np.ndarray]):
         return self._simulation.result()
 
     def close(self) -> None:
+        """Release the emulator."""
         self._simulation.close()
 
     def _negative_cost(self, kpis: Mapping[str, float], seen: Observation) -> float:

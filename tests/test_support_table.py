@@ -12,11 +12,12 @@ import pytest
 import cosim
 from cosim import kinds
 from cosim.studies.engine import Sweep
+from emulators.fmu import Fmu
 
 DOCS = Path(__file__).parents[1] / "docs"
-TWO_HOURS = {"period.start": "01-05", "period.days": 1 / 12, "period.warmup_days": 0}
+MORNING = {"period.start": "01-05 07:00", "period.days": 1 / 8, "period.warmup_days": 0}
 QUICK = {
-    **TWO_HOURS,
+    **MORNING,
     "building.samples": 3,
     "controller.step_minutes": 60,
     "controller.horizon_hours": 3,
@@ -68,13 +69,24 @@ def experiments(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def short_weather(tmp_path_factory):
-    """Ten days, so that sizing's year is short."""
+    """Five days, so that sizing's year is short."""
     path = tmp_path_factory.mktemp("weather") / "weather.csv"
-    time = pd.date_range("2021-01-01", periods=240, freq="h")
+    time = pd.date_range("2021-01-01", periods=120, freq="h")
     sun = np.maximum(-np.cos(2 * np.pi * (time.hour + 0.5) / 24) - 0.5, 0)
-    table = {"time": time, "temp_air": 8 * sun + np.sin(np.arange(240) / 20), "ghi": 400 * sun}
+    table = {"time": time, "temp_air": 8 * sun + np.sin(np.arange(120) / 20), "ghi": 400 * sun}
     pd.DataFrame(table).to_csv(path, index=False)
     return {"file": str(path), "latitude": 51, "longitude": 0, "utc_offset": 0}
+
+
+@pytest.fixture(autouse=True)
+def _fmus_in_this_process(monkeypatch):
+    """A process for each FMU would take most of the time."""
+
+    def in_process(*arguments, time_limit, **options):
+        return Fmu(*arguments, **options)
+
+    monkeypatch.setattr("cosim.plants.fmu.IsolatedFmu", in_process)
+    monkeypatch.setattr("cosim.plants.boptest.places.IsolatedFmu", in_process)
 
 
 def settings_for(experiment):
@@ -115,6 +127,8 @@ def assert_refused(done):
 def no_figures(monkeypatch):
     """They would take longer than the runs."""
     monkeypatch.setattr("cosim.report.publish.publish", lambda findings, folder: folder)
+    monkeypatch.setattr("cosim.report.run.run_figure", lambda result: None)
+    monkeypatch.setattr("cosim.report.identification.held_out_figure", lambda found: None)
     monkeypatch.setattr("cosim.results.outputs.write_figure", lambda path, figure: None)
 
 
@@ -152,8 +166,8 @@ def test_studies_start_their_work(cli, monkeypatch, experiments, command, column
         raise Started
 
     monkeypatch.setattr(Sweep, "run", start)
-    monkeypatch.setattr(Sweep, "map", start)
-    experiment, settings = experiments[column], {"building.samples": 3}
+    monkeypatch.setattr("cosim.studies.uncertainty.heat_demand", start)
+    experiment, settings = experiments[column], {"building.samples": 10}
     if kinds.emulator(experiment["emulator"]["kind"]).heated:
         settings["outage.protocol"] = "heated-house"
     if works:

@@ -108,7 +108,7 @@ class Experiment(Keys):
     always."""
     two_zone: TwoZoneKeys = TwoZoneKeys()
     """The house with a day zone and a night zone, of the emulators `two-zone` and
-    `two-zone-linear`."""
+    `two-zone-linear`. Both zones have heated floors, whatever `building.emitter` says."""
     grid: GridKeys = GridKeys()
     """Outages of the electricity grid."""
     solar_home: SolarHomeKeys = SolarHomeKeys()
@@ -133,14 +133,22 @@ class Experiment(Keys):
     reliability: ReliabilityKeys = ReliabilityKeys()
     """The cases that `cosim reliability` runs."""
     self_consumption: SelfConsumptionKeys = SelfConsumptionKeys()
-    """The settings of `cosim study self-consumption`."""
+    """The settings of `cosim study self-consumption`. In this study, `[forecast]`, the warm-up,
+    `two_zone.cooling` and the controller's horizon, step and replanning apply only to the days in
+    closed loop."""
     demand_response: DemandResponseKeys = DemandResponseKeys()
     """The settings of `cosim study demand-response`. The default generators and uncertainty are
     those of Uytterhoeven (2022), chapter 9."""
     outage: OutageKeys = OutageKeys()
     """The settings of `cosim study outage`."""
     load_shifting: LoadShiftingKeys = LoadShiftingKeys()
-    """The settings of `cosim study load-shifting`."""
+    """The settings of `cosim study load-shifting`. In this study some other keys have defaults of
+    their own. The period is the coldest that your files cover. The dwelling is `malisani-a`, or
+    `malisani-b` for the question `"night"`. `heat_pump.size_kw` is an electric heater of twice the
+    nominal demand; `malisani-a` has 20 kW, or 10 kW with insulated walls, and `malisani-b` 3 kW.
+    The tariff is 0.30 from 06:00 to 23:00 and else 0.20; for `"battery"` it is 0.45 from 17:00 to
+    21:00. The control step is 5 minutes for `"cut"` and else 15, and a plan may have 20,000
+    steps."""
 
     def _read_whole(self, names: Iterable[str]) -> None:
         """A dump of the whole experiment is for storing or copying it."""

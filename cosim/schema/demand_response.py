@@ -125,8 +125,9 @@ class DemandResponseKeys(Keys):
         min_length=1,
         max_length=200,
     )
-    """The generators that supply energy and reserve. The default has three: 5000 MW from 0 EUR/MWh,
-    5000 MW from 40 EUR/MWh, and no limit from 200 EUR/MWh."""
+    """The generators that supply energy and reserve. The default has three, of 5000 MW, 5000 MW and
+    no limit. Their `cost` is 0, 40 and 200, their `cost_slope` 0.008, 0.032 and 0.08, and their
+    `reserve_cost` 6, 36 and 120."""
     correlated: bool = False
     """Whether the building types deviate from their plans together. Their needs for reserve then
     add up; otherwise they add in squares."""

@@ -102,8 +102,8 @@ class ForecastKeys(Keys):
     level: Literal["perfect", "low", "medium", "high"] = "medium"
     """The size of the weather forecast's errors."""
     uncertain_gains: bool = True
-    """Whether the controller has only a forecast of the internal gains and the hot-water draws.
-    With `false` it knows them in advance."""
+    """Whether the controller has only a forecast of the internal gains, and of the two-zone house's
+    hot water. With `false` it knows them in advance."""
     recorded: RecordedKeys | None = None
     """A file of real weather forecasts. Their errors replace those of any level but `"perfect"`."""
 

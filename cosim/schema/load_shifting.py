@@ -43,7 +43,8 @@ class LoadShiftingKeys(Keys):
     of it can move to cheap hours? `"battery"`: what does storing PV earn? `"tank"`: what does
     shifting heating and hot water save?"""
     cut_start: TimeOfDay = "17:00"
-    """The time of day at which the daily cut of the heating begins."""
+    """The time of day at which the daily cut of the heating begins. No cut begins in the period's
+    first 12 h, so that the house can heat ahead."""
     day: Annotated[list[TimeOfDay], AfterValidator(_day)] = ["06:00", "22:00"]
     """The times at which the dear hours begin and end, for the question `"night"`."""
     price_ratios: list[Annotated[float, Field(ge=1, le=1000)]] = Field(
@@ -53,7 +54,7 @@ class LoadShiftingKeys(Keys):
     run, as the baseline."""
     holiday: Annotated[list[Stamp], AfterValidator(_holiday)] = []
     """The dates at which a holiday begins and ends, as in `["12-25", "01-01"]`. The household's
-    gains go on meanwhile."""
+    gains go on meanwhile. For `"night"` it may not take the whole period."""
     holiday_min: float = Field(default=12, ge=-50, le=80)
     """The lower comfort bound during the holiday, in °C."""
     battery_kwh: Rating = 3.2

@@ -87,7 +87,7 @@ class SizingKeys(Keys):
     """The number of coldest days over which discomfort is counted."""
     target_kh: float | None = Field(default=None, ge=0)
     """The discomfort allowed over the design days, in K·h. If unset, it is 3 for each day with
-    candidates; else it is what `dmpc` reaches at the largest size."""
+    candidates or a datasheet; else it is what `dmpc` reaches at the largest size."""
     share: float = Field(default=0.9, gt=0, le=1)
     """The share of the sampled houses that must meet the target."""
     houses: int = Field(default=20, ge=1)

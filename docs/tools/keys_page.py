@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from markup import explained, one_line, table
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
@@ -64,7 +64,7 @@ GUIDES = {
     "grid": ["studies/outages.md"],
     "solar_home": ["studies/outages.md"],
     "emulator": ["how-to/your-fmu.md", "how-to/boptest.md", "how-to/plug-ins.md"],
-    "controller": ["methods/controllers.md", "reference/support.md"],
+    "controller": ["methods/controllers.md"],
     "model": ["how-to/identification.md", "methods/identification.md"],
     "identify": ["how-to/identification.md"],
     "validation": ["how-to/validation.md"],
@@ -159,10 +159,13 @@ def type_of(annotation: Any, metadata: list[Any]) -> KeyType:
         return KeyType(", ".join(f"`{as_toml(value)}`" for value in parts))
     if origin is list:
         entry = type_of(parts[0], [])
-        return KeyType("list of tables" if entry.inner else f"list: {entry.words}", entry.inner)
+        words = "list of tables" if entry.inner else f"list ({entry.words})"
+        # The schema lets one name stand for a list of one.
+        alone = any(isinstance(item, BeforeValidator) for item in metadata)
+        return KeyType(f"{entry.words} or list" if alone else words, entry.inner)
     if origin is dict:
         entry = KeyType("value") if parts[1] is Any else type_of(parts[1], [])
-        words = "tables by name" if entry.inner else f"table: {entry.words}"
+        words = "tables by name" if entry.inner else f"table ({entry.words})"
         return KeyType(words, entry.inner, ".NAME")
     if annotation in PLAIN_TYPES:
         return KeyType(PLAIN_TYPES[annotation] + limits_of(metadata))
@@ -179,7 +182,7 @@ def default_of(field: FieldInfo) -> str:
     if field.default is None:
         return "unset"
     text = as_toml(to_jsonable_python(field.default))
-    return f"`{text}`" if len(text) <= LONGEST_DEFAULT else "see right"
+    return f"`{text}`" if len(text) <= LONGEST_DEFAULT else "see the meaning"
 
 
 def row_of(keys: type[BaseModel], name: str, prefix: str = "") -> list[str]:
@@ -189,8 +192,8 @@ def row_of(keys: type[BaseModel], name: str, prefix: str = "") -> list[str]:
     return [f"`{prefix}{name}`", words, default_of(field), meaning]
 
 
-def section(keys: type[BaseModel], name: str, prefix: str = "") -> Iterator[str]:
-    """The table of keys that the field `name` holds, and then each table within it."""
+def section(keys: type[BaseModel], name: str, prefix: str, listed: set) -> Iterator[str]:
+    """The table of keys that the field `name` holds, and each within it that is not `listed`."""
     field, path = keys.model_fields[name], prefix + name
     kind = type_of(field.annotation, field.metadata)
     yield f"{'###' if prefix else '##'} {path}"
@@ -203,6 +206,8 @@ def section(keys: type[BaseModel], name: str, prefix: str = "") -> Iterator[str]
         yield f"Each is a table `[{path}.NAME]`."
     elif "list" in kind.words:
         yield f"Each entry is a table `[[{path}]]`."
+    else:
+        yield f"These are the keys of a table in place of a name, as in `[{path}]`."
     inner, prefix = kind.inner, f"{path}{kind.suffix}."
     shared = Reading.model_fields if issubclass(inner, Reading) else {}
     types_by_key = {
@@ -215,17 +220,23 @@ def section(keys: type[BaseModel], name: str, prefix: str = "") -> Iterator[str]
     if shared:
         yield "This table also takes the keys for [reading a file](#reading-a-file)."
     for key, each in types_by_key.items():
-        if each.inner:
-            yield from section(inner, key, prefix)
+        if each.inner and each.inner not in listed:
+            listed.add(each.inner)
+            yield from section(inner, key, prefix, listed)
+
+
+def title_of(page: str) -> str:
+    text = (Path(__file__).parents[1] / page).read_text("utf-8")
+    return text.partition("\n")[0].removeprefix("# ")
 
 
 def guides(name: str) -> str:
-    """Each link is named by its file, so that this page does not go stale with a title."""
+    """Links to the pages on a table, by their titles."""
     links = [
-        f"[{page.removesuffix('.md')}]({f'../{page}'.removeprefix('../reference/')})"
+        f"[{title_of(page)}]({f'../{page}'.removeprefix('../reference/')})"
         for page in GUIDES.get(name, [])
     ]
-    return f"See {', '.join(links)}." if links else ""
+    return f"See {'; '.join(links)}." if links else ""
 
 
 def parts() -> Iterator[str]:
@@ -233,8 +244,9 @@ def parts() -> Iterator[str]:
     tables = [k for k, field in fields.items() if isinstance(field.default, BaseModel | dict)]
     yield from ("# Experiment keys", INTRODUCTION, "## Top level")
     yield table(HEADINGS, [row_of(Experiment, name) for name in fields if name not in tables])
+    listed: set[type[BaseModel]] = set()
     for name in tables:
-        yield from section(Experiment, name)
+        yield from section(Experiment, name, "", listed)
     of_series = [name for name in SeriesFile.model_fields if name not in Reading.model_fields]
     for title, text, keys, names in (
         ("Series", SERIES, SeriesFile, of_series),

@@ -26,15 +26,15 @@ A controller fits any plant that has the signals and commands that it needs.
 CONTROLLER_NOTES = """\
 - `embedded` also runs an FMU that can do without commands: one that has none, or only setpoints
   with start values and BOPTEST's inputs.
-- On `fmu` and `boptest`, a controller that plans needs a model of that plant. Set `model.source` to
-  `"identify"`, `"linearise"` or a model file."""
+- On `fmu` and `boptest`, a controller that plans needs a model of that plant.
+  [Identification](../how-to/identification.md) says how to get one."""
 COMMAND_NOTES = """\
 - A [Python function](api.md) works where the command of its name does. `cosim.Simulation` and
   `cosim.gym.Env` work on every emulator.
 - `cosim size` on an FMU needs `heat_pump.parameter`, unless the command is a heat flow.
 - `cosim study outage` runs the protocol `"heated-house"` on our house, and all others on the solar
   home.
-- `cosim study self-consumption` and `cosim study load-shifting` bring their own plants."""
+- The studies `self-consumption`, `demand-response` and `load-shifting` bring their own plants."""
 
 
 def controllers_of(plant: Plant) -> dict[str, bool]:
@@ -55,7 +55,6 @@ def commands_of(plant: Plant) -> dict[str, bool]:
         "cosim identify": has_rooms,
         "cosim validate": has_rooms,
         "cosim study outage": kind.outages,
-        "cosim study demand-response": kind.our_house,
         "cosim study uncertainty": kind.our_house,
     }
 
