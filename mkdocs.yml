@@ -34,6 +34,11 @@ validation:
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/first-experiment.md
+      - tutorials/choose-a-heat-pump.md
+      - tutorials/your-fmu.md
+      - tutorials/your-controller.md
   - How-to:
       - how-to/your-data.md
       - how-to/choosing.md

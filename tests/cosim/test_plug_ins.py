@@ -100,10 +100,11 @@ def test_the_table_of_names_is_complete_and_true():
     listed = {}
     for line in PAGE.partition("## Names")[2].splitlines():
         if line.startswith("| `"):
-            names, unit, *marks = (cell.strip() for cell in line.strip("|").split("|"))
+            names, unit, uses = (cell.strip() for cell in line.strip("|").split("|"))
+            marks = [use in uses for use in ("input", "measurement", "forecast")]
             for name in re.findall(r"`(\w+)`", names):
                 for surface in SURFACES:
-                    listed[name.replace("SURFACE", surface)] = (unit, *map(bool, marks))
+                    listed[name.replace("SURFACE", surface)] = (unit, *marks)
     plant = make(load_experiment({"emulator": {"kind": "linear"}}))
     forecast = set(plant.forecaster(perfect=False).at(0))
     found = {k: (s.unit, True, s.measured, k in forecast) for k, s in plant.actual.items()}
