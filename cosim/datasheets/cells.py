@@ -1,14 +1,15 @@
 """A small file of cells, CSV or a workbook, whose layout is not yet known."""
 
 import csv
-import io
 import re
-import warnings
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cosim.errors import InputError
 from cosim.files import decode, read_bytes
+from cosim.inputs.tables import InputFile
+from cosim.inputs.tables.workbook import is_workbook, opened_sheets
 
 MAX_BYTES = 20_000_000
 MAX_ROWS, MAX_COLUMNS = 200_000, 200
@@ -29,8 +30,10 @@ class Row(NamedTuple):
 def read_sheets(path: Path) -> dict[str, list[Row]]:
     """The rows that are not empty, by the sheet's name. A text file is one sheet with no name."""
     data = read_bytes(path, MAX_BYTES)
-    is_workbook = data.startswith(b"PK\x03\x04")
-    sheets = _workbook(data, path) if is_workbook else {"": _split(decode(data, str(path)), path)}
+    if is_workbook(data):
+        sheets = _workbook(data, path)
+    else:
+        sheets = {"": _split(decode(data, str(path)), path)}
     return {
         name: [
             Row(line, [" ".join(cell.split()) for cell in cells])
@@ -64,19 +67,11 @@ def _split(text: str, path: Path) -> list[list[str]]:
 
 
 def _workbook(data: bytes, path: Path) -> dict[str, list[list[str]]]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs write wrong ones
-                rows = zip(range(MAX_ROWS), sheet.values, strict=False)
-                sheets[sheet.title] = [
-                    ["" if cell is None else str(cell) for cell in row[:MAX_COLUMNS]]
-                    for _, row in rows
-                ]
-            return sheets
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path} is no readable xlsx workbook. Save it as xlsx or CSV.") from error
+    with opened_sheets(data, InputFile(str(path), "heat_pump")) as sheets:
+        return {
+            name: [
+                ["" if cell is None else str(cell) for cell in row[:MAX_COLUMNS]]
+                for row in islice(sheet.values, MAX_ROWS)
+            ]
+            for name, sheet in sheets.items()
+        }

@@ -12,9 +12,15 @@ from dataclasses import dataclass, field
 from cosim.datasheets.cells import Row, number
 from cosim.datasheets.sheet import Datasheet, HeatSource, Point, Refused, impossibility
 
-# In English, German, French and Dutch. A heading is the first of these that it matches.
+# Words are in English, German, French and Dutch.
+_COOLING = r"cool|kühl|koel|froid|\beer\b"
+_HEATING = r"heat(?! ?pump)|heiz|verwarm|chauff|\bcop\b"
+_COOLING_TITLE = re.compile(
+    r"(cooling|kühl(en|betrieb|leistung)|koel(en|ing)|(re)?froid(issement)?)\b"
+)
+# A heading is the first of these that it matches.
 _WORDS = {
-    "other": r"cool|kühl|koel|froid|\beer\b|return|rücklauf|retour|m[3³]|l/|kg/"
+    "other": rf"{_COOLING}|return|rücklauf|retour|m[3³]|l/|kg/"
     r"|db ?\(a|sound|current|%|\bhz",
     "cop": r"(?<![a-z])cop(?![a-z])|coefficient of perf|leistungszahl",
     "model": r"model|modèle|product|^name|^type$",
@@ -26,8 +32,11 @@ _WORDS = {
     r"|\bt? ?amb|\bt ?(out|ext|oa)\b|\boat\b",
     "heat": r"heat|capacity|output|therm|heiz|wärme|vermogen|puissance|\b(q|q ?h|hc|p ?th)\b",
 }
-_CONDITION = re.compile(r"([ABW]) ?([+−-]?\d+(?:[.,]\d+)?) ?[/ ]? ?W ?(\d+)", re.I)
-_TEMPERATURE = re.compile(r"(?<![\d.,])[+−-]?\d+(?:[.,]\d+)?")
+_CONDITION = re.compile(r"([ABW]) ?([+−–-]?\d+(?:[.,]\d+)?) ?[/ ]? ?W ?(\d+)", re.I)
+# A dash with a space after it is a sign only at the start: "Heat - 35" is not below zero.
+_SIGNED = r"(?:^[−–-] |[+−–-])?\d+(?:[.,]\d+)?"
+_TEMPERATURES = re.compile(rf"(?<![\d.,])({_SIGNED})(?: ?/ ?({_SIGNED}))?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*([.,]\d*)?")
 _DEGREES = re.compile(r" ?[°º]? ?[CF]$")
 _BLANK = {"", "-", "–", "—", "--", "/", "x", "n/a", "na", "n.a.", "#n/a", "nan"}
 _SOURCE_OF_LETTER: dict[str, HeatSource] = {"A": "air", "B": "ground", "W": "water"}
@@ -68,8 +77,9 @@ class _PointAsRead:
             return
         words = _words(heading)
         factor = next((kw for unit, kw in _KW.items() if re.search(unit, words)), None)
-        if role != "cop" and factor and factor < 0.01:  # in W, 6,400 is no decimal
-            text = re.sub(r"(?<=\d)[.,' ](?=\d{3}\b)", "", text)
+        in_small_units = role != "cop" and factor and factor < 0.01
+        if in_small_units and (grouped := _THOUSANDS.fullmatch(text)):  # 6,400 W is no decimal
+            text = text.replace(grouped[1], "")
         if (value := number(text)) is None:
             raise TableError(row, f"{text[:40]!r} is no number. Correct it, or leave it empty")
         if role in self.values:
@@ -100,6 +110,39 @@ def _temperature(cell: str, heading: str = "") -> float | None:
     if value is not None and re.search(r"[°º(\[ ]f\b|degf", _words(f"{heading} {cell}")):
         return (value - 32) / 1.8
     return value
+
+
+def _temperature_in(heading: str) -> str | None:
+    """The last number in a heading.
+
+    Of a pair it is the greater: "35/30" is flow and return, and "7/6" is dry and wet bulb.
+    """
+    if not (found := _TEMPERATURES.findall(heading)):
+        return None
+    return max(filter(None, found[-1]), key=lambda text: number(text) or 0.0)
+
+
+def _without_cooling(rows: list[Row]) -> Iterator[Row]:
+    """Less the tables for cooling, whose "capacity" and "power" would pass for those of heating.
+
+    One starts at a title such as "Cooling mode", at a cell that says just "Cooling", or at a list's
+    headings that speak only of cooling. It lasts until a row speaks of heating.
+    """
+    cooling = False
+    for row in rows:
+        filled = [_words(cell) for cell in row.cells if cell]
+        if any(re.search(_HEATING, cell) for cell in filled):
+            cooling = False
+        elif len(filled) == 1:
+            cooling |= bool(_COOLING_TITLE.match(filled[0]))
+        elif any(map(_COOLING_TITLE.fullmatch, filled)):
+            cooling = True
+        elif any(re.search(_COOLING, cell) for cell in filled):
+            roles = set(map(_role, row.cells))
+            for_cooling = "heat" not in roles or any(re.match(r"eer\b", cell) for cell in filled)
+            cooling |= for_cooling and {"source", "supply"} <= roles
+        if not cooling:
+            yield row
 
 
 def _listed(rows: list[Row]) -> Iterator[_PointAsRead]:
@@ -201,9 +244,7 @@ def _matrix(rows: list[Row], sheet: str) -> Iterator[tuple[_PointAsRead, str, st
             # A merged heading stands in the first of its columns.
             parts = [next(filter(None, row.cells[column:first:-1]), "") for row in head[-3:]]
             heading = " ".join(parts)
-            across = next(
-                (found[-1] for p in parts[::-1] if (found := _TEMPERATURE.findall(p))), None
-            )
+            across = next(filter(None, map(_temperature_in, parts[::-1])), None)
             role = next(
                 filter(None, (_role(text, quantities) for text in [*parts[::-1], title])), None
             )
@@ -228,7 +269,8 @@ def read_table(
     """A model for each name in a column of models, or for each sheet that holds a whole table."""
     models: dict[str, list[_PointAsRead]] = defaultdict(list)
     cells = {}
-    for sheet, rows in sheets.items():
+    for sheet, all_rows in sheets.items():
+        rows = list(_without_cooling(all_rows))
         listed = list(_listed(rows))
         for entry in listed:
             models[entry.model or sheet].append(entry)

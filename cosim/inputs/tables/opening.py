@@ -6,7 +6,7 @@ from cosim.files import decode, read_bytes
 from cosim.inputs.tables import json_file, layout, mat_file
 from cosim.inputs.tables.source import InputFile
 from cosim.inputs.tables.table import MAX_ROWS, FileTable
-from cosim.inputs.tables.workbook import workbook_text
+from cosim.inputs.tables.workbook import is_workbook, workbook_text
 
 
 def open_table(path: Path, source: InputFile) -> FileTable:
@@ -27,6 +27,6 @@ def read_content(path: Path, source: InputFile) -> str:
 
 
 def content_of(data: bytes, source: InputFile) -> str:
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         return workbook_text(data, source, MAX_ROWS)
     return decode(data, source.name, source.encoding, key=source.key)

@@ -148,7 +148,8 @@ def parse(cells: Sequence[str], rows: np.ndarray, source: InputFile, heading: st
     if "" in days:
         return Stamps(np.zeros(len(cells)), seconds, offsets, has_year=False)
     firsts = np.unique(codes[0], return_index=True)[1]
-    dates = _dates(list(days), [cells[i] for i in firsts], rows[firsts], source, heading)
+    first_cells, daily = [cells[i] for i in firsts], len(clocks) == 1
+    dates = _dates(list(days), first_cells, rows[firsts], source, heading, daily)
     if source.date_format:
         has_year = _has_year(source.date_format)
     else:
@@ -188,16 +189,12 @@ def _clock(text: str) -> tuple[float, float] | None:
     seconds = hour * HOUR + minute * 60 + second
     # An offset may be followed by its zone's name, as Java and JavaScript write.
     zone = re.sub(r"(?<=[\dZ]) ?[\[(][A-Za-z/_ ]+[\])]$", "", match[5]).strip("() ").upper()
-    offset = (
-        ABBREVIATIONS[zone] * HOUR
-        if zone in ABBREVIATIONS
-        else fixed_offset(zone)
-        if zone
-        else np.nan
-    )
-    return (
-        None if offset is None or minute > 59 or second > 60 or seconds > DAY else (seconds, offset)
-    )
+    offset = fixed_offset(zone) if zone else np.nan
+    if zone in ABBREVIATIONS:
+        offset = ABBREVIATIONS[zone] * HOUR
+    if offset is None or minute > 59 or second > 60 or seconds > DAY:
+        return None
+    return seconds, offset
 
 
 def _parts(text: str) -> list[str]:
@@ -250,9 +247,17 @@ def _ordinal(fields: tuple[int | None, int, int] | None) -> float:
 
 
 def _dates(
-    days: list[str], cells: list[str], rows: np.ndarray, source: InputFile, heading: str
+    days: list[str],
+    cells: list[str],
+    rows: np.ndarray,
+    source: InputFile,
+    heading: str,
+    daily: bool,
 ) -> np.ndarray:
-    """Days since 1970. Day and month are told apart by the whole column, never row by row."""
+    """Days since 1970. Day and month are told apart by the whole column, never row by row.
+
+    `daily` says that all rows have the same time of day.
+    """
     if source.date_format:
         return _by_format([day.strip(" T,") for day in days], rows, source).days
     fields = [_fields(day) for day in days]
@@ -277,15 +282,17 @@ def _dates(
         return first
     unbroken = [order for order, dates in valid.items() if np.ptp(dates) == len(set(dates)) - 1]
     at = int(differs.argmax())
+    stated = [
+        o for o in _STATED_ORDERS if o in valid and re.search(_STATED_ORDERS[o], heading, re.I)
+    ]
     # One row a day from 01/01 to 01/12 may as well be one row a month.
     timed = any(_halves(cell)[1] for cell in cells)
-    if len(unbroken) == 1 and (timed or len(days) > 12):
+    if len(unbroken) == 1 and (timed or len(days) > 12) and not (daily and stated):
         words = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
         source.note(f"dates read as {words[unbroken[0]]}, the only order with consecutive days")
         return valid[unbroken[0]]
-    for order, pattern in _STATED_ORDERS.items():
-        if order in valid and re.search(pattern, heading, re.I):
-            return valid[order]
+    if stated:
+        return valid[stated[0]]
     mark = next((mark for mark in "/.-" if mark in days[at]), " ")
     year = "%Y" if re.search(r"\d{4}", days[at]) else "%y"
     orders = [order.replace("y", "") if len(_parts(days[at])) == 2 else order for order in valid]

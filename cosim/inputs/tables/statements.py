@@ -68,7 +68,7 @@ def _unit_statements(
     table: FileTable, index: int
 ) -> Iterator[tuple[Literal["label", "header", "hint"], list[str]]]:
     heading, name = table.heading(index), table.names[index]
-    yield "header", [unit for _, unit in map(units.split_off, table.head(index)[:1]) if unit]
+    yield "header", [units.first_among(table.head(index))]
     yield "label", [table.bracketed(index) or ""]
     for cell in heading:
         for text in re.findall(r"[\[({]([^\[\](){}]*)[\])}]", cell):
@@ -231,7 +231,7 @@ def _zones_in(text: str, bare_ut: bool = False) -> list[tuple[list[str], str]]:
 
 
 def stamp_position(table: FileTable, clock: list[int]) -> tuple[str, str] | None:
-    """ "middle" or "end", if a file says that its stamps are there, and its own words."""
+    """Where a file says that its stamps are, "middle" or "end", and its own words."""
     for name in (table.names[index] for index in clock):
         words = set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
         if words & {"start", "begin", "beginning", "from", "von", "van"}:
@@ -247,9 +247,8 @@ def stamp_position(table: FileTable, clock: list[int]) -> tuple[str, str] | None
     )
     for remark in (*table.names, *table.remarks):
         if match := re.search(pattern, remark, re.I):
-            return "end" if (match["ending"] or match["at"]).lower() == "end" else "middle", match[
-                0
-            ]
+            at_end = (match["ending"] or match["at"]).lower() == "end"
+            return "end" if at_end else "middle", match[0]
     return None
 
 

@@ -1,6 +1,7 @@
 """Units as people write them: in any letter case, in words, and with money of any currency."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -102,6 +103,11 @@ def split_off(cell: str) -> tuple[str, str]:
     """The number and the unit of a cell such as "400 W"; else the cell, and no unit."""
     match = re.fullmatch(r"([-−+]?\d[\d.,' ]{0,30}?)\s?([^\d\s.,'].{0,15})", cell)
     return (match[1], match[2]) if match and _WITHIN.fullmatch(match[2]) else (cell, "")
+
+
+def first_among(cells: Iterable[str]) -> str:
+    """The unit of the first cell that has one, as in "400 W"; else none."""
+    return next((unit for _, unit in map(split_off, cells) if unit), "")
 
 
 def is_known(text: str) -> bool:

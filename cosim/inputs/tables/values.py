@@ -56,7 +56,7 @@ def _as_numbers(table: FileTable, index: int) -> np.ndarray:
         cell: units.split_off(_STATES.get(cell.lower(), cell)) for cell in dict.fromkeys(cells)
     }
     values = table.numbers(index, [parts[cell][0] for cell in cells])
-    first = units.split_off("".join(table.head(index)[:1]))[1]
+    first = units.first_among(table.head(index))
     for unit in {unit for _, unit in parts.values()} - {first, ""}:
         rows = np.array([parts[cell][1] == unit for cell in cells])
         conversion = units.conversion(unit, first) if first else None

@@ -3,8 +3,11 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
+from typing import Any
 
 from cosim.errors import InputError
 from cosim.files import MAX_BYTES
@@ -12,8 +15,13 @@ from cosim.inputs.tables.source import InputFile, quoted
 from cosim.inputs.tables.table import number_text
 
 
-def workbook_text(data: bytes, source: InputFile, max_rows: int) -> str:
-    """The sheet named by the source, else the only one with numbers in it."""
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+@contextmanager
+def opened_sheets(data: bytes, source: InputFile) -> Iterator[dict[str, Any]]:
+    """A workbook's sheets by name. Their rows are read lazily, so a fault may show in the block."""
     import openpyxl
 
     try:
@@ -22,18 +30,23 @@ def workbook_text(data: bytes, source: InputFile, max_rows: int) -> str:
                 raise source.error(f"it unpacks to over {MAX_BYTES / 1e6:g} MB. Save it as CSV.")
         with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            for sheet in sheets.values():
+            for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs write wrong ones
-            heads = {name: list(islice(sheet.values, 200)) for name, sheet in sheets.items()}
-            rows = islice(sheets[_choose(heads, source)].values, max_rows + 2)
-            return "\n".join("\t".join(_text(cell, source) for cell in row) for row in rows)
+            yield {sheet.title: sheet for sheet in book.worksheets}
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise source.error(
             f"it is not a readable xlsx workbook ({quoted(error)}). Save it as xlsx or CSV."
         ) from error
+
+
+def workbook_text(data: bytes, source: InputFile, max_rows: int) -> str:
+    """The sheet named by the source, else the only one with numbers in it."""
+    with opened_sheets(data, source) as sheets:
+        heads = {name: list(islice(sheet.values, 200)) for name, sheet in sheets.items()}
+        rows = islice(sheets[_choose(heads, source)].values, max_rows + 2)
+        return "\n".join("\t".join(_text(cell, source) for cell in row) for row in rows)
 
 
 def _choose(heads: dict[str, list[tuple]], source: InputFile) -> str:

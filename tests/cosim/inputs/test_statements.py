@@ -101,6 +101,19 @@ def test_zones_and_stamps(read, heading, hours):
     assert read(table(*heading))[0].start == JULY_15 + hours * HOUR
 
 
+def test_a_heading_tells_months_from_consecutive_days(read):
+    rows = [f"{month:02}/01/2025 00:00,{month}" for month in range(1, 13)]
+    series = read(["Date (MM/DD/YYYY),P", *rows])[0]
+    assert (series.end - series.start, series.values[31]) == (365 * DAY, 2)
+
+
+@pytest.mark.parametrize("first", ["0", "unavailable"])
+def test_cells_give_their_unit_though_the_first_has_none(read, first):
+    cells = [first, "400 W", "1.2 kW", "300 W"]
+    rows = [f"2025-07-15 {hour:02}:00,{cell}" for hour, cell in enumerate(cells)]
+    assert read(["time,P", *rows], to_unit="kW")[0].values[1:] == pytest.approx([0.4, 1.2, 0.3])
+
+
 def test_a_heading_gives_the_order_of_day_and_month_and_the_unit_of_time(read):
     rows = ["02/01/2025 00:00,1", "02/01/2025 01:00,2"]
     assert read(["Date (MM/DD/YYYY),P", *rows])[0].start == 31 * DAY
