@@ -20,6 +20,8 @@ from cosim.schema.inputs import BuildingKeys, OwnDwellingKeys, SampleTableKeys
 # The published dwellings keep only draws up to this nominal demand, in kW.
 PUBLISHED_MAX_DEMAND = 15.0
 MAX_LISTED = 10_000
+# A volume over a floor area outside these, in m, is more likely a slip than a house.
+USUAL_HEIGHT = (1.8, 6.0)
 NAMES = tuple(field.name for field in fields(Envelope))
 _RANGES = dict.fromkeys(NAMES, (0.02, 7.0)) | {"window_ratio": (0.0, LARGEST_WINDOW_RATIO)}
 
@@ -48,6 +50,8 @@ def houses_of(
     if published:
         dwelling = replace(dwelling, ground_resistance=spread.GROUND_RESISTANCE)
     notes = _unbuildable(envelopes) if own or building.sample_table else []
+    if own:
+        notes += _implausible_height(dwelling)
     # Only now, so that an index means the same house before and after a renovation.
     measures = dwelling.renovation | set(building.renovation)
     dwelling = replace(dwelling, renovation=measures, insulation_side=building.insulation_side)
@@ -63,6 +67,13 @@ def houses_of(
     )
     houses = population(dwelling, envelopes, building.emitter, design)
     return houses, notes + _emitter_notes(building, houses)
+
+
+def _implausible_height(dwelling: Dwelling) -> list[str]:
+    height, (low, high) = dwelling.volume / dwelling.floor_area, USUAL_HEIGHT
+    if low <= height <= high:
+        return []
+    return [f"volume and floor_area give rooms {height:.1f} m high; check both"]
 
 
 def _emitter_notes(building: BuildingKeys, houses: Population) -> list[str]:

@@ -3,6 +3,7 @@
 import copy
 import difflib
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -232,10 +233,15 @@ def _explain(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "too_short" and not fault["input"]:
         return f"{key} is empty. List at least {fault['ctx']['min_length']}, or leave it out."
     text = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    if fault["type"] in ("model_type", "dict_type"):
+    given = fault["input"] if isinstance(fault["input"], str) else ""
+    if re.fullmatch(r"-?\d+,\d+", given) and fault["type"] != "list_type":
+        text = "should have a dot for its decimal point"
+    elif fault["type"] in ("model_type", "dict_type"):
         text = f"should be a table, as in [{key}]"
     elif fault["type"] == "list_type":
         text = "should be a list, in [brackets]"
+        if given.startswith("["):  # a shell takes unprotected quotes away
+            text = f"""needs quotes around each text, as in --set '{key}=["a","b"]'"""
     if isinstance(fault["input"], dict) and len(str(fault["input"])) > 80:
         return f"{key} {text}.".lstrip()  # a whole table, mostly of defaults
     return f"{key} {text}, not {str(fault['input'])[:80]!r}." if key else f"{text}."

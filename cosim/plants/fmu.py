@@ -58,8 +58,11 @@ class FmuPlant:
         self._drivers: tuple[str, ...] = ()
         if fed or own or self._inside:
             self._drivers += ("temp_outdoor",)
-        if sunny or own or self._inside:
-            self._drivers += tuple(f"irradiance_{side}" for side in boundary.FACADES)
+        sides = {name.partition("_")[2] for name in _SUN if feeds(name)}
+        # A model knows only the facades' sun, so all four stand in for any other.
+        if own or self._inside or "roof" in sides:
+            sides = set(boundary.FACADES)
+        self._drivers += tuple(f"irradiance_{side}" for side in boundary.FACADES if side in sides)
         if any(map(feeds, _GAINS)):
             self._drivers += ("gains",)
         if own and experiment.weather.file:
@@ -114,8 +117,8 @@ class FmuPlant:
         if "gains" not in self._drivers:
             actual |= dict.fromkeys(_GAINS, Signal(constant(0), "kW"))
         for name in ("temp_outdoor", *_SUN):
-            like = name if name == "temp_outdoor" else "irradiance_south"
-            if like not in self._drivers:
+            like = name if name == "temp_outdoor" else "irradiance_"
+            if not any(driver.startswith(like) for driver in self._drivers):
                 actual[name] = replace(actual[name], stored=False)
         return heated.with_zone_bounds(self.site, self.wiring.zones, actual)
 

@@ -76,6 +76,8 @@ def run_figure(result: Result) -> Figure:
     days = signals["time"] / DAY
     if "power_backup" in signals and signals["power_backup"].max() < 0.01:
         del signals["power_backup"]
+    if "price" in signals and np.allclose(signals["price"], signals["price"].mean()):
+        del signals["price"]
     panels = _panels_of(result.layout) | _PANELS
     shown = {label: lines for label, lines in panels.items() if lines.keys() & set(signals)}
     instants = {"energy", *(zone.temp for zone in result.layout.zones)}
@@ -138,7 +140,7 @@ def run_findings(result: Result) -> Findings:
     else:
         line += " ran"
     answer = [line + (f", with {' and '.join(used)}." if used else ".")]
-    if "cop" in kpis and "cost" in kpis:
+    if kpis.get("cop") and "cost" in kpis:
         answer.append(f"That cost {kpis['cost']:.2f}, at a COP of {kpis['cop']:.2f}.")
     if solver.get("solves"):
         answer.append(
