@@ -38,7 +38,7 @@ def _profile(given: Any, unit: str) -> str:
 def _house(plant: HousePlant) -> Iterator[tuple[str, str]]:
     experiment, house = plant.site.experiment, plant.sample.house
     dwelling, design = house.dwelling, degrees(experiment.sizing.design_outdoor)
-    yield "Weather", plant.site.weather_file[0].name
+    yield "Weather", f"the year in {plant.site.weather_file[0].name}"
     known = (
         ""
         if plant.sample.population.known

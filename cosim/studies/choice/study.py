@@ -146,6 +146,8 @@ class Choice:
 
     def _year(self, price: float, case: Case) -> Row:
         row = {key: case.kpis[key] for key in _YEAR_KPIS if key in case.kpis}
+        if "starts" in row:
+            row["starts"] = round(row["starts"])
         if case.complete:
             table = self.table
             row["heater_pct"] = np.nan_to_num(size_search.heater_percent(case.kpis))

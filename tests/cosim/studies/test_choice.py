@@ -52,6 +52,7 @@ def test_the_cheapest_that_keeps_the_house_warm_is_chosen_on_a_whole_year(cli):
     assert "We recommend Breeze 7." in text
     assert "Breeze 4 does not keep the house warm" in text
     assert "&lt;b&gt;Gale" in text
+    assert "The year in Greensboro" in text
     assert not re.search(r"<b>|src=|href=|size_kw|Hot water|Predictive|nan\b|None\b", text)
     again = cli("report", answer["path"], "--out", "again.html", "--json").json["path"]
     assert Path(again).read_text("utf-8") == page
