@@ -1,7 +1,6 @@
 """The house against ASHRAE 140, and the test cell against closed forms."""
 
 import csv
-import os
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +15,6 @@ from fmus.sources import LIBRARY
 DAY = 86400.0
 DENVER = "weather/USA_CO_Denver.Intl.AP.725650_TMY3.epw"
 TABLE = Path(__file__).parents[2] / "results" / "ashrae-140" / "table.csv"
-# Between them, both constructions, the thermostat and free floating.
-QUICK = ("900", "600FF")
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +24,6 @@ def year(real_data):
 
     @cache
     def run(case):
-        if case not in QUICK and not os.environ.get("COSIM_TEST_ASHRAE"):
-            pytest.skip("set COSIM_TEST_ASHRAE=1 to simulate all four cases")
         return ashrae140.summary(ashrae140.simulate(ashrae140.parameters(case), actual, 1800.0))
 
     return run
