@@ -5,6 +5,7 @@ repository/, and equations become MathML, which browsers typeset with no script 
 """
 
 import html
+import logging
 import posixpath
 import re
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>'
 SHOWN_AS_THEY_ARE = (".png", ".svg", ".jpg", ".pdf", ".html", ".csv", ".json", ".h5")
 # The path in the repository of each page, by its path in the site
 _origins: dict[str, str] = {}
+log = logging.getLogger("mkdocs.hooks")
 
 
 def site_path(path: str) -> str:
@@ -100,9 +102,12 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     return LINK.sub(moved, markdown)
 
 
-def on_page_content(content: str, **_: Any) -> str:
+def on_page_content(content: str, page: Any, **_: Any) -> str:
     def typeset(equation: re.Match[str]) -> str:
         display = "block" if equation[1] == "div" else "inline"
-        return convert(html.unescape(equation[2]).strip(), display=display)
+        mathml = convert(html.unescape(equation[2]).strip(), display=display)
+        for command in re.findall(r"\\\w+", mathml):
+            log.warning("%s: %s in an equation cannot be typeset.", page.file.src_uri, command)
+        return mathml
 
     return EQUATION.sub(typeset, content)

@@ -1,6 +1,7 @@
 """The house against ASHRAE 140, and the test cell against closed forms."""
 
 import csv
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pvlib
 import pytest
 
 import fmus
+from cosim.inputs.boundary import with_values
 from cosim.studies import ashrae140
 from emulators.fmu import Fmu
 from fmus.sources import LIBRARY
@@ -48,6 +50,18 @@ def test_the_published_table_is_current(year, case):
     for row in (row for row in rows if row["case"] == case):
         tolerance = {"abs": 0.15} if row["quantity"].endswith("degc") else {"rel": 0.002}
         assert year(case)[row["quantity"]] == pytest.approx(float(row["ours"]), **tolerance)
+
+
+def test_calmer_wind_warms_the_cell(year, real_data):
+    """Three quarters of the station's wind is about that at a wall in open country."""
+    actual = ashrae140.boundary(real_data / DENVER)
+    wind = actual["wind_speed"]
+    actual["wind_speed"] = replace(wind, series=with_values(wind.series, 0.75 * wind.series.values))
+    calm = ashrae140.summary(ashrae140.simulate(ashrae140.parameters("900"), actual, 1800.0))
+    heating, cooling = (calm[k] / year("900")[k] - 1 for k in ("heating_mwh", "cooling_mwh"))
+    print(f"heating {heating:+.1%}, cooling {cooling:+.1%}")
+    assert heating < -0.01
+    assert cooling > 0.01
 
 
 @pytest.mark.parametrize(("outdoors", "setpoint"), [(-10.0, 20.0), (45.0, 27.0)])

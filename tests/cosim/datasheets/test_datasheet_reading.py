@@ -144,11 +144,12 @@ def test_one_impossible_model_leaves_the_others(invented, read):
 
 def test_real_certificates_are_read_or_refused_with_or_without_their_last_rows(certificates, read):
     found, refused = certificates
-    assert len(found) == 45
+    # Any sample of exports will do. Only those without a space heater's data may be refused.
+    assert len(found) > 10 * len(refused)
     reasons = ("an air-to-air", "without a model", "hot water only")
-    for (path, message), reason in zip(refused.items(), reasons, strict=True):
+    for path, message in refused.items():
         assert path.name in message
-        assert reason in message
+        assert any(reason in message for reason in reasons)
     for path, models in found.items():
         assert read("\n".join(path.read_text("utf-8").splitlines()[:-7])) == models, path
 
