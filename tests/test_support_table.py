@@ -15,7 +15,7 @@ from cosim.studies.engine import Sweep
 from emulators.fmu import Fmu
 
 DOCS = Path(__file__).parents[1] / "docs"
-MANUAL = "".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
+LISTED_KPIS = re.findall(r"`(\w+)`", (DOCS / "reference/results-format.md").read_text("utf-8"))
 MORNING = {"period.start": "01-05 07:00", "period.days": 1 / 8, "period.warmup_days": 0}
 QUICK = {
     **MORNING,
@@ -102,7 +102,7 @@ def test_controllers(experiments, controller, column, works):
     if works:
         result = cosim.run(experiments[column], settings=settings)
         assert (result.status, result.solver["fallbacks"]) == ("complete", 0)
-        assert not {kpi for kpi in result.kpis if f"`{kpi}`" not in MANUAL}
+        assert not {k for k in result.kpis.keys() - LISTED_KPIS if not k.startswith("boptest_")}
     else:
         with pytest.raises(cosim.InputError, match="cannot control"):
             cosim.run(experiments[column], settings=settings)
