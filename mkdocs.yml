@@ -77,3 +77,4 @@ nav:
       - studies/demand-response.md
       - studies/outages.md
       - studies/load-shifting.md
+  - repository/CONTRIBUTING.md

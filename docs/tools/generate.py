@@ -19,7 +19,9 @@ PAGES = {
 def text_of(name: str) -> str:
     parts, source = PAGES[name]
     notice = f"<!-- Generated from {source} by `python docs/tools/generate.py`. Do not edit. -->"
-    return "\n\n".join([notice, *filter(None, parts())]) + "\n"
+    # MkDocs finds a page's title only on its first line.
+    title, *body = filter(None, parts())
+    return "\n\n".join([title, notice, *body]) + "\n"
 
 
 if __name__ == "__main__":
