@@ -56,8 +56,8 @@ class ControllerKeys(PlugInKeys):
     for the thermostat, the two curves, `smpc-adaptive` and `hindsight`, and 30 on the solar
     home."""
     solver: Literal["auto", "structured", "highs", "clarabel", "mosek"] = "auto"
-    """The solver of the MPCs' plans. `"structured"` is our own, `"highs"` takes no chance
-    constraints, and `"mosek"` needs a licence. `"auto"` chooses by the problem."""
+    """The solver of the MPCs' plans. `"auto"` and `"structured"` are our own. `"highs"` takes no
+    chance constraints, and `"mosek"` needs a licence."""
     feedback: bool = True
     """Whether a stochastic MPC's plan counts on correcting errors once it sees them, which narrows
     its margins."""

@@ -43,8 +43,8 @@ LeastOutdoor = Annotated[float, Field(ge=-40, le=10)]
 class HeatPumpKeys(Keys):
     size_kw: Size | None = None
     """The heat pump's heat in kW, at −8 °C outdoors and the emitter's design flow temperature. The
-    FMU gives more in milder weather. If unset, it is 1.5 times the reference house's nominal
-    demand; 0.8 times in the two-zone house."""
+    FMU gives more in milder weather; the linear plant does not. If unset, it is 1.5 times the
+    reference house's nominal demand; 0.8 times in the two-zone house."""
     backup_kw: Size | None = None
     """The power in kW of an electric heater that makes up what the heat pump cannot give. If unset,
     there is none; but the two-zone house gets one that meets its nominal demand, and that heats its
@@ -73,7 +73,7 @@ class HeatPumpKeys(Keys):
     """The shortest run of a heat pump that cycles, in minutes. It enters only the KPI `starts`."""
     parameter: str | None = None
     """The parameter of your own FMU that `heat_pump.size_kw` sets, as in `"house.P_nominal"`.
-    `cosim size` needs it."""
+    Without it, a size is refused."""
     parameter_per_kw: float | None = Field(default=None, gt=0)
     """That parameter's value for each kW of size. If unset, it follows from the parameter's unit,
     as 1000 does from W."""

@@ -207,9 +207,10 @@ class BuildingKeys(Keys):
     """Where the renovation puts the walls' wool. With `"inside"`, the masonry no longer stores the
     room's heat."""
     sample: Sample = "reference"
-    """Which of the sampled houses is simulated: an index from 0, or a name. From the least heat
-    demand to the most, the names are `best`, `smaller-far`, `smaller-near`, `reference`,
-    `larger-near`, `larger-far` and `worst`."""
+    """Which of the sampled houses is simulated: an index from 0, or a name. `reference` is the
+    house whose model the controller has. `best` and `worst` need the least and the most heat.
+    `smaller-near`, `smaller-far`, `larger-near` and `larger-far` need less or more than the
+    reference, and are near to it or far from it."""
     samples: int = Field(default=100, ge=1, le=10_000)
     """How many houses are drawn from the dwelling's distributions. With 1, the controller knows the
     true house's RC model."""
@@ -229,7 +230,8 @@ class BuildingKeys(Keys):
     would be after many days like the first."""
     design_supply: float | None = Field(default=None, ge=26, le=75)
     """The emitter's flow temperature at the design heat load, in °C. If unset, it is 45 for
-    radiators and 35 for a floor; or 5 K above `design_return`, if that is given."""
+    radiators and 35 for a floor; or it follows from `design_return` or `radiator_kw`, if one is
+    given."""
     design_return: float | None = Field(default=None, ge=21, le=70)
     """The emitter's return temperature at the design heat load, in °C. If unset, it is 5 K below
     the flow."""

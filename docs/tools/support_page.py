@@ -19,7 +19,7 @@ what would fit. The tests try every cell.
 
 The columns `fmu` and `boptest` are for a plant with one zone and one command. With several zones,
 a BOPTEST test case takes the controllers of the last column, and `embedded`. An emulator
-[plug-in](../how-to/plug-ins.md) is treated as an FMU is."""
+[plug-in](../how-to/plug-ins.md) takes what an FMU with as many zones does."""
 CONTROLLERS = """\
 A controller fits any plant that has the signals and commands that it needs.
 [Choosing a controller](../methods/controllers.md) says what each does."""
@@ -31,7 +31,7 @@ CONTROLLER_NOTES = """\
 COMMAND_NOTES = """\
 - A [Python function](api.md) works where the command of its name does. `cosim.Simulation` and
   `cosim.gym.Env` work on every emulator.
-- `cosim size` on an FMU needs `heat_pump.parameter`, unless the command is a heat flow.
+- `cosim size` on an FMU needs `heat_pump.parameter`.
 - `cosim study outage` runs the protocol `"heated-house"` on our house, and all others on the solar
   home.
 - The studies `self-consumption`, `demand-response` and `load-shifting` bring their own plants."""
