@@ -23,6 +23,7 @@ LINK = re.compile(
     re.S | re.M,
 )
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+FUNCTION = re.compile(r"<mi>(?:ln|log|exp|sin|cos|tan|arctan)</mi>(?=<mi>|<msu)")
 SHOWN_AS_THEY_ARE = (".png", ".svg", ".jpg", ".pdf", ".html", ".csv", ".json", ".h5")
 # The path in the repository of each page, by its path in the site
 _origins: dict[str, str] = {}
@@ -108,6 +109,8 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
         mathml = convert(html.unescape(equation[2]).strip(), display=display)
         for command in re.findall(r"\\\w+", mathml):
             log.warning("%s: %s in an equation cannot be typeset.", page.file.src_uri, command)
-        return mathml
+        # TeX sets a function's name apart from its argument, and does not stretch a norm's bars.
+        mathml = FUNCTION.sub(r'\g<0><mspace width="0.17em"/>', mathml)
+        return mathml.replace("<mo>&#x02016;", '<mo stretchy="false">&#x02016;')
 
     return EQUATION.sub(typeset, content)
