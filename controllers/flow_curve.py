@@ -18,10 +18,17 @@ FREE_WARMTH = 3.0
 OUTDOOR_LAG = 3.0
 # The name, among the plant's ratings, of the water's flow times its heat capacity, in kW/K.
 WATER_FLOW = "water_kw_per_k"
+# The name of the backup heater's output there, in kW.
+BACKUP = "backup_kw"
+# The heater joins in when the compressor has been flat out for so many hours, and the room is
+# still behind its schedule; or at once if the room is under `comfort.min`.
+HEATER_DELAY = 1.0
 # The flow temperature, in °C, at which a plant that does not state one gives its rated output.
 USUAL_SUPPLY = 45.0
 # How far the room's lasting error may shift the curve, in K of flow temperature.
 _MOST_SHIFT = 10.0
+# The share of the capacity that is asked for at most, so that the heater stays off.
+_BELOW_CAPACITY = 0.99
 
 
 @dataclass(frozen=True)
@@ -114,8 +121,8 @@ class _Circuit:
         self._design = context.temp_supply or USUAL_SUPPLY
         self._per_kelvin = context.ratings.get(WATER_FLOW, self._span / 5)
         self._pulses = Pulses(context.step_hours, context.settings["min_run_minutes"] / 60)
-        self._shift = self._given = 0.0
-        self._full = False
+        self._backup = context.ratings.get(BACKUP, 0.0)
+        self._shift = self._given = self._hours_flat_out = 0.0
 
     def step(
         self, seen: Mapping[str, float], setpoints: Mapping[str, float], outdoor: float
@@ -130,17 +137,24 @@ class _Circuit:
         if command.kind == "flow-temperature":
             wanted, most = flow - self._low, self._span
         else:
-            wanted, most = self._load(seen, flow, air), self._most(seen, air < seen[zone.low])
-        self._full = wanted >= most
+            wanted, most = self._load(seen, flow, air), self._capacity(seen)
+        level = {"on-off": self._span, "flow-temperature": 0.0}.get(
+            command.kind, knobs.least_load * most
+        )
+        late = air < setpoint - knobs.offset_k and self._hours_flat_out >= HEATER_DELAY
+        released = late or (air < seen[zone.low] and self._hours_flat_out > 0)
+        # The count runs down and is not reset, or each burst of the heater would lock it out again.
+        flat_out = self._hours_flat_out + (self._hours if wanted >= most else -self._hours)
+        self._hours_flat_out = min(max(flat_out, 0.0), 2 * HEATER_DELAY)
+        if released and self._knows_capacity(seen):
+            most = most / _BELOW_CAPACITY + self._backup
+
         # The sun's warmth, and cold at full load, say nothing about the curve.
-        if knobs.adapt_hours and not (self._full if room > 0 else flow < air):
+        if knobs.adapt_hours and not (wanted >= most if room > 0 else flow < air):
             error = max(room, -knobs.room_gain * 0.3)
             shift = self._shift + error * self._hours / knobs.adapt_hours
             self._shift = min(max(shift, -_MOST_SHIFT), _MOST_SHIFT)
 
-        level = {"on-off": self._span, "flow-temperature": 0.0}.get(
-            command.kind, knobs.least_load * most
-        )
         self._given = self._pulses.round(min(max(wanted, 0.0), most), level)
         return self._low + self._given
 
@@ -153,9 +167,12 @@ class _Circuit:
         came = seen[delivered] - self._low if delivered else self._given
         return came + self._knobs.response * self._per_kelvin * (flow - seen["temp_supply"])
 
-    def _most(self, seen: Mapping[str, float], cold: bool) -> float:
-        """The compressor's capacity, unless the room is too cold in spite of it."""
-        if not self._pump or "temp_supply" not in seen or (cold and self._full):
+    def _knows_capacity(self, seen: Mapping[str, float]) -> bool:
+        return self._pump is not None and "temp_supply" in seen
+
+    def _capacity(self, seen: Mapping[str, float]) -> float:
+        """What the compressor can give now, which may be more than its rating."""
+        if not (self._pump and self._knows_capacity(seen)):
             return self._span
         capacity = self._pump.capacity(seen["temp_outdoor"], seen["temp_supply"] + 1)
-        return min(0.99 * float(capacity), self._span)
+        return _BELOW_CAPACITY * float(capacity)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controllers.base import Layout
-from controllers.flow_curve import WATER_FLOW
+from controllers.flow_curve import BACKUP, WATER_FLOW
 from controllers.models import rc
 from controllers.models.heat_pump import HeatPumpMap
 from controllers.models.periodic import periodic_states
@@ -75,6 +75,7 @@ class HousePlant:
     def data_sheet(self) -> DataSheet:
         limits = 0.0, self.size_kw + self.backup_kw
         ratings = {WATER_FLOW: HOUR * WATER_KWH_PER_L_K * self.sample.house.water_flow}
+        ratings[BACKUP] = self.backup_kw
         return DataSheet(limits, ratings, self.believed_pump, self.temp_supply)
 
     @cached_property
