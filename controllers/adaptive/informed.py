@@ -34,7 +34,7 @@ class Informed(AdaptiveSmpc):
     """Plans from the differences among `trials`, and expects what was left of the last."""
 
     def __init__(self, context: Context, trials: Sequence[Trial], plan_hours: float) -> None:
-        self.plan_hours = plan_hours
+        self.plan_hours = self.replan_hours = plan_hours
         model, left = _response(context, trials)
         # Beyond the end, the last day repeats.
         day = left[-max(1, round(24 / context.step_hours)) :]

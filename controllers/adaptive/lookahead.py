@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.adaptive.errors import SCALE_HOURS, response_after
+from controllers.compiled import kernel
 from controllers.efforts import Efforts
 from controllers.models.state_space import Model
 
@@ -13,31 +14,47 @@ SLOW = 0.012
 
 
 class Lookahead:
-    """Predicts the zones over `steps` control steps."""
+    """Predicts the zones over `steps` control steps. Tables have a row for each step."""
 
     def __init__(self, model: Model, efforts: Efforts, steps: int) -> None:
-        b, self._at_rest = model.B @ efforts.directions, model.B @ efforts.rest
-        powers = [np.linalg.matrix_power(model.A, k) for k in range(steps + 1)]
-        self.steps, nothing = steps, np.zeros_like(model.C)
-        self._from_state = np.vstack([model.C @ power for power in powers[1:]])
-        self._from_forcing = np.block(
-            [
-                [model.C @ powers[j - i] if i <= j else nothing for i in range(steps)]
-                for j in range(steps)
-            ]
-        )
-        self._from_efforts = self._from_forcing @ np.kron(np.eye(steps), b)
+        b, self.steps = model.B @ efforts.directions, steps
+        parts = (model.A, b, model.C, model.B @ efforts.rest)
+        self._system = tuple(np.ascontiguousarray(part, float) for part in parts)
         # For each lead, (zones, efforts): the effect of efforts that are held from now on
-        held = np.cumsum([model.C @ power @ b for power in powers[:-1]], axis=0)
+        held = np.cumsum(
+            [model.C @ np.linalg.matrix_power(model.A, k) @ b for k in range(steps)], 0
+        )
         ridge = np.diag((SLOW * np.linalg.norm(response_after(model, b, SCALE_HOURS), axis=0)) ** 2)
-        self._remedies = np.array([np.linalg.pinv(g.T @ g + ridge) @ g.T for g in held])
+        turned = held.transpose(0, 2, 1)
+        self._remedies = np.linalg.pinv(turned @ held + ridge) @ turned
 
-    def coasting(self, state: np.ndarray, forcing: np.ndarray) -> np.ndarray:
-        """The zones' temperatures with no effort, (steps, zones)."""
-        flat = self._from_state @ state + self._from_forcing @ (forcing + self._at_rest).ravel()
-        return flat.reshape(self.steps, -1)
+    def missing(
+        self, state: np.ndarray, forcing: np.ndarray, efforts: np.ndarray, lowest: np.ndarray
+    ) -> list[float]:
+        """What to add to each effort at all steps, for the zones to stay above `lowest`."""
+        a, b, c, at_rest = self._system
+        return _missing(a, b, c, at_rest, self._remedies, state, forcing, efforts, lowest).tolist()
 
-    def missing(self, needed: np.ndarray, efforts: np.ndarray) -> np.ndarray:
-        """What to add to `efforts` (steps, efforts), for each zone to gain the `needed` K."""
-        short = np.maximum(needed - (self._from_efforts @ efforts.ravel()).reshape(needed.shape), 0)
-        return np.maximum((self._remedies @ short[:, :, None]).max(axis=0)[:, 0], 0)
+
+@kernel
+def _missing(
+    a: np.ndarray,
+    b: np.ndarray,
+    c: np.ndarray,
+    at_rest: np.ndarray,
+    remedies: np.ndarray,
+    state: np.ndarray,
+    forcing: np.ndarray,
+    efforts: np.ndarray,
+    lowest: np.ndarray,
+) -> np.ndarray:
+    more, short, state = np.zeros(b.shape[1]), np.zeros(len(c)), state.copy()
+    for k in range(len(remedies)):
+        state = a @ state
+        for i in range(len(state)):
+            state[i] += forcing[k, i] + at_rest[i] + b[i] @ efforts[k]
+        for zone in range(len(c)):
+            short[zone] = max(lowest[k, zone] - c[zone] @ state, 0.0)
+        for j in range(len(more)):
+            more[j] = max(more[j], remedies[k, j] @ short)
+    return more

@@ -12,8 +12,9 @@ from controllers.base import Zone
 TOLERANCE = 0.01
 # The margin starts at Φ⁻¹(confidence) times this, and stays within these limits, in K.
 FIRST_ERROR, LEAST_MARGIN, MOST_MARGIN = 0.05, -0.03, 1.5
-# By how much an hour of cold raises the margin, in K.
-RISE = 0.06
+# By how much an hour of cold raises the margin, in K: at first, and once it has been found. One
+# gives way to the other with this time constant, in occupied hours.
+FIRST_RISE, RISE, SETTLING_HOURS = 0.07, 0.02, 240.0
 # The share of the capacity that plans leave unused in the hours ahead: at least and at most, what
 # an hour of cold at full load adds, and the hours in which that fades.
 LEAST_RESERVE, MOST_RESERVE, RESERVE_RISE, RESERVE_HOURS = 0.15, 0.4, 0.04, 14 * 24.0
@@ -24,16 +25,16 @@ SHORT_HOURS = 1.0
 class ComfortTracker:
     """Each zone's margin in K, and the share of the capacity that plans hold in `reserve`.
 
-    A margin goes up after a cold step, and a little down after any other. While it is within its
-    limits, T occupied hours are cold in the share 1 − confidence + (last − first margin)/(RISE·T),
-    whatever the house does. No margin helps a step that is cold for lack of capacity, so that
-    raises the reserve instead, which makes plans preheat.
+    A margin goes up after a cold step, and a little down after any other. Once that rate has
+    settled, and while the margin is within its limits, T occupied hours are cold in the share
+    1 − confidence + (last − first margin)/(RISE·T), whatever the house does. No margin helps a step
+    that is cold for lack of capacity, so that raises the reserve instead, and plans preheat.
     """
 
     def __init__(self, zones: Sequence[Zone], confidence: float, step_hours: float) -> None:
         self.zones, self._allowed, self._hours = zones, 1 - confidence, step_hours
         self.margins = np.full(len(zones), FIRST_ERROR * NormalDist().inv_cdf(confidence))
-        self.reserve = LEAST_RESERVE
+        self.reserve, self._rises = LEAST_RESERVE, [FIRST_RISE] * len(zones)
         self._occupied_from = [-math.inf] * len(zones)
         self._hours_full = SHORT_HOURS  # so that a cold start is not held against the margin
 
@@ -50,7 +51,8 @@ class ComfortTracker:
             if cold and self._hours_full >= SHORT_HOURS:
                 short = True
             elif seen[zone.low] >= self._occupied_from[i]:
-                move = RISE * self._hours * ((1.0 if cold else 0.0) - self._allowed)
+                move = self._rises[i] * self._hours * ((1.0 if cold else 0.0) - self._allowed)
+                self._rises[i] += (RISE - self._rises[i]) * self._hours / SETTLING_HOURS
                 self.margins[i] = min(max(self.margins[i] + move, LEAST_MARGIN), MOST_MARGIN)
         if short:
             self.reserve = min(self.reserve + RESERVE_RISE * self._hours, MOST_RESERVE)

@@ -9,6 +9,7 @@ import numpy as np
 from controllers.adaptive import coarse
 from controllers.adaptive.errors import SCALE_HOURS, ErrorFilter, response_after
 from controllers.adaptive.margins import ComfortTracker
+from controllers.adaptive.outlook import OUTDOOR
 from controllers.base import Context, Decision, Forecast, Observation, Zone
 from controllers.efforts import Efforts
 from controllers.electricity.planner import ElectricPlanner, needs_electric_planner
@@ -19,30 +20,43 @@ from controllers.mpc.receding import Mpc
 from controllers.mpc.solvers import Planner, Solver
 from controllers.mpc.terms import Terms, tariff_of
 
-# From this lead on, in hours, a plan keeps twice the margin and the whole reserve. What is nearer
-# can no longer be changed much, so asking as much of it would only cause bursts of heat.
+# Over so many hours of lead, a plan comes to keep twice the margin and the whole reserve. What is
+# nearer can no longer be changed much, so asking as much of it would only cause bursts of heat.
 RAMP_HOURS = 4.0
 # A K·h under the margin costs as much as keeping the zones 1 K warmer for about this many hours.
 SLACK_HOURS = 80.0
+# A heat pump's forecast limit holds at the design flow temperature, and cooler water lets it give
+# more. So where a plan takes this share of the limit, a correction may ask for that multiple.
+_FLAT_OUT, _BEYOND = 0.98, 1.5
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A plan by control step: its `efforts` and the zones' lower bounds; and each limit now."""
+    """A plan by control step. `limits` are full load, and `most` what a correction may ask for."""
 
     efforts: np.ndarray
-    lows: np.ndarray
+    limits: np.ndarray
     most: np.ndarray
+    lows: np.ndarray
 
 
 class CoarsePlanning:
-    """Plans in steps of `count` control steps. `electric` is there if it pays for electricity."""
+    """Plans in steps of `count` control steps, of which the first `followed` are applied.
 
-    def __init__(self, context: Context, efforts: Efforts, errors: ErrorFilter, count: int) -> None:
+    `electric` is there if it pays for electricity.
+    """
+
+    def __init__(
+        self, context: Context, efforts: Efforts, errors: ErrorFilter, count: int, followed: int
+    ) -> None:
         self._efforts, self._filter, self._count = efforts, errors, count
+        self._pump_known = context.heat_pump is not None and len(efforts.most) == 1
         self._settings, self._hours = context.settings, count * context.step_hours
         steps = context.horizon // count
-        self._ramp = np.minimum(np.arange(steps) * self._hours / RAMP_HOURS, 1)[:, None]
+        leads = np.arange(steps)[:, None] * self._hours / RAMP_HOURS
+        self._ramp = np.minimum(leads, 1)
+        # The steps that are applied may use all of the capacity.
+        self._reserve_ramp = np.clip(leads - leads[followed - 1], 0, 1)
         self.use(model := errors.believed())
         at_most = response_after(model, model.B @ efforts.directions * efforts.most, SCALE_HOURS)
         self._slack_factor = SLACK_HOURS * efforts.rated / np.abs(at_most).sum(axis=1).mean()
@@ -82,11 +96,13 @@ class CoarsePlanning:
         lowest = coarse.highest_around_ends(lows, count) + margin
         highest = -coarse.highest_around_ends(-_bounds(forecast, comfort.zones, "high"), count)
         limits = coarse.means(efforts.limits(forecast, len(lows)), count)
-        usable = 1 - comfort.reserve * self._ramp
+        usable = 1 - comfort.reserve * self._reserve_ramp
         if self.electric:
             self.electric.usable = usable[:, 0]
-        given = dict(zip(self._fine.disturbances, coarse.means(expected, count).T, strict=True))
-        given |= {"comfort_min": lowest, "comfort_max": np.maximum(highest, lowest)}
+        given = {"comfort_min": lowest, "comfort_max": np.maximum(highest, lowest)}
+        if OUTDOOR in self._fine.disturbances:
+            outdoor = expected[:, self._fine.disturbances.index(OUTDOOR)]
+            given[OUTDOOR] = coarse.means(outdoor, count)
         told = coarse.CoarseForecast(forecast, count, given | {"command_max": limits * usable})
         decision = self._mpc.decide(Observation(observation.time, observation.measurements, told))
         forecast.store_as(told.known)
@@ -98,12 +114,14 @@ class CoarsePlanning:
             record |= {k: found[k] for k in (*self._fine.outputs, "power_limit") if k in found}
         else:  # the solve failed, and the fallback is held
             record, planned = {}, np.tile([decision.commands[k] for k in names], (len(limits), 1))
-        most = limits[0]
-        if self.electric:
-            share = min(self.electric.most / max(most @ efforts.weights, 1e-12), 1)
-            most = np.maximum(share * most, planned[0])
+        flat_out = planned >= _FLAT_OUT * limits * usable
+        if self.electric and len(self.electric.most):
+            share = np.minimum(self.electric.most / np.maximum(limits @ efforts.weights, 1e-12), 1)
+            limits = np.maximum(share[:, None] * limits, planned)
+        most = np.where(flat_out, _BEYOND * limits, limits) if self._pump_known else limits
         decision.plan = record
-        return Schedule(planned.repeat(count, axis=0), lows, most), decision
+        planned, limits, most = (table.repeat(count, axis=0) for table in (planned, limits, most))
+        return Schedule(planned, limits, most, lows), decision
 
     def _linear_costs(self, forecast: Forecast) -> Terms:
         """All the costs where the COP is not by load, and else those of the first plan."""

@@ -8,7 +8,7 @@ _MIDDLES = (LOADS + np.r_[0, LOADS[:-1]]) / 2
 _INDEX = np.arange(len(LOADS))
 # The least curvature: the marginal cost rises by this share from no load to full load.
 _LEAST_RISE = 0.1
-# Pulses are worth their ripple if they save this share.
+# Pulses are worth their ripple if they save this share for each hour of a control step.
 PULSE_GAIN = 0.02
 
 
@@ -19,13 +19,19 @@ def with_pulses(curves: PowerCurves) -> np.ndarray:
     return np.where(below, curves.heat * per_heat.min(axis=1)[:, None], curves.power)
 
 
-def pulse_level(curves: PowerCurves, heat: float) -> float:
-    """The level at which the first step's heat is best run: a higher one, or its own."""
-    heats, per_heat = curves.heat[0], curves.power[0] / curves.heat[0]
-    best = per_heat.argmin()
-    if heat < heats[best] and np.interp(heat, heats, per_heat) > (1 + PULSE_GAIN) * per_heat[best]:
-        return max(min(float(heats[best]), float(curves.limit[0])), heat)
-    return heat
+def pulse_levels(curves: PowerCurves, steps: int, step_hours: float) -> list[tuple[float, float]]:
+    """For each of the first steps: the heat under which pulses pay, and the heat of a pulse."""
+    levels = []
+    tables = curves.heat[:steps].tolist(), (curves.power[:steps] / curves.heat[:steps]).tolist()
+    for heats, per_heat, limit in zip(*tables, curves.limit.tolist(), strict=False):
+        best = per_heat.index(min(per_heat))
+        bar, under = (1 + PULSE_GAIN * step_hours) * per_heat[best], 0.0
+        for i in range(best):
+            if per_heat[i] > bar >= per_heat[i + 1]:
+                share = (per_heat[i] - bar) / (per_heat[i] - per_heat[i + 1])
+                under = heats[i] + share * (heats[i + 1] - heats[i])
+        levels.append((min(under, limit), min(heats[best], limit)))
+    return levels
 
 
 def local_costs(

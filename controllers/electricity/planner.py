@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -61,17 +62,18 @@ class ElectricPlanner:
             )
         self._power: PowerModel | None = None
         self._seen: Mapping[str, float] = {}
-        # The inputs and the mean air temperature that the last plan had for the coming steps
-        self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._time = 0.0
+        # The last plan's time, and its inputs and mean air temperature at each step
+        self._last: tuple[float, np.ndarray, np.ndarray] | None = None
         self.curves: PowerCurves | None = None
-        # For the first step: the most heat that the plan allows, and that a correction may add
-        self.most = math.inf
+        # For each step of the last plan: the most heat to which a correction may raise it
+        self.most = np.empty(0)
         # The share of the compressor's capacity that each step of a plan may count on
         self.usable: float | np.ndarray = 1.0
 
     def observe(self, time: float, seen: Mapping[str, float], asked: float, heat: float) -> None:
         """Call at each control step, with the heat that was asked for in the last, and came."""
-        self._seen = seen
+        self._time, self._seen = time, seen
         if self._power:
             self._power.observe(seen, asked, heat)
         if self._peak:
@@ -85,9 +87,8 @@ class ElectricPlanner:
         self._power = self._power or self._power_model(problem)
         most = problem.by_step(problem.u_max) @ self._weights
         if self._last is None:
-            self._keep(self._planner.solve(problem, forecast), problem, most, shift=0)
-        assert self._last
-        inputs, air = self._last
+            self._keep(self._planner.solve(problem, forecast), problem, most)
+        inputs, air = self._moved_on()
         curves = self.curves = self._power.curves(
             forecast, most / self.usable, inputs @ self._weights, air
         )
@@ -103,15 +104,16 @@ class ElectricPlanner:
 
         if self._peak:
             plan = self._peak.best(within, self._peak_power)
-            allowed = costs.heat_within(curves, self._peak.limit)[0]
+            allowed = costs.heat_within(curves, self._peak.limit)
             plan = replace(
                 plan, record={**plan.record, "power_limit": np.array([self._peak.limit])}
             )
         else:
-            plan, allowed = within(math.inf), math.inf
-        first = float(problem.by_step(plan.u)[0] @ self._weights)
-        self.most = max(min(float(curves.limit[0]), allowed), first)
-        self._keep(plan, problem, curves.limit, shift=1)
+            plan, allowed = within(math.inf), most
+        self.most = np.maximum(
+            np.minimum(curves.limit, allowed), problem.by_step(plan.u) @ self._weights
+        )
+        self._keep(plan, problem, curves.limit)
         return plan
 
     def _power_model(self, problem: ChanceProblem) -> PowerModel:
@@ -177,14 +179,25 @@ class ElectricPlanner:
         heat = plan.u.reshape(len(plan.u), -1) @ self._weights
         return float(costs.power_of(self.curves, heat).max())
 
-    def _keep(self, plan: Plan, problem: ChanceProblem, limit: np.ndarray, shift: int) -> None:
-        """Remember the compressor's part of a plan, from `shift` steps on."""
-        inputs, air = problem.by_step(plan.u), problem.by_step(plan.y).mean(axis=1)
+    def _keep(self, plan: Plan, problem: ChanceProblem, limit: np.ndarray) -> None:
+        """Remember the compressor's part of a plan."""
+        inputs, air = problem.by_step(plan.u), problem.by_step(plan.y).sum(axis=1)
         share = np.minimum(limit / np.maximum(inputs @ self._weights, 1e-12), 1)
-        # The step that enters the horizon starts as the same time of the day before.
-        order = np.arange(shift, len(air) + shift)
-        order[len(air) - shift :] = max(len(air) - round(24 / self._hours), 0)
-        self._last = (inputs * share[:, None])[order], ((air + np.r_[air[0], air[:-1]]) / 2)[order]
+        air[1:] = (air[1:] + air[:-1]) / 2
+        self._last = self._time, inputs * share[:, None], air / problem.n_outputs
+
+    def _moved_on(self) -> tuple[np.ndarray, np.ndarray]:
+        """The last plan's inputs and air temperatures from now on. Past its end, a day repeats."""
+        assert self._last
+        time, inputs, air = self._last
+        order = _order(len(air), round((self._time - time) / 3600 / self._hours), self._hours)
+        return inputs[order], air[order]
+
+
+@lru_cache(maxsize=32)
+def _order(steps: int, shift: int, hours: float) -> np.ndarray:
+    order, day = np.arange(shift, steps + shift), min(max(round(24 / hours), 1), steps)
+    return np.where(order < steps, order, steps - day + (order - steps) % day)
 
 
 def _shortfall(problem: ChanceProblem, plan: Plan) -> float:

@@ -5,7 +5,6 @@ hard the plant is driven. Temperatures are in °C and electric powers in kW, abo
 """
 
 import math
-from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,11 +19,12 @@ from controllers.models.heat_pump import HeatPumpMap
 
 # Shares of the capacity at which the efficiency is fitted; closest where compressors start cycling.
 LOADS = np.array([0.04, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.65, 0.8, 1.0])
-_LOADS = LOADS.tolist()
 # Time constants, in hours, with which the water remembers earlier heat: radiators to a slab.
 LAGS = (0.5, 3.0, 12.0)
 # How long samples count, in hours: of the flow temperature, and of the efficiency.
 _FLOW_MEMORY, _EFFICIENCY_MEMORY = 7 * 24.0, 60 * 24.0
+# A fit is made anew when its samples have grown by this share, or by so many hours of running.
+_REFIT_SHARE, _REFIT_HOURS = 0.05, 12.0
 # The share of the map's capacity that is asked for at most, so that the heater stays off.
 _BELOW_CAPACITY = 0.985
 
@@ -81,6 +81,7 @@ class MappedPower:
         self._pump, self._rated = pump, rated
         self._air, self._air_response = air, air_response
         self._lags, self._meter = _Lags(step_hours, plan_hours), _Meter()
+        self._samples = _Samples(step_hours)
         rise = (temp_supply - 20) / rated
         guess, spread = rise * np.array([0, 0.2, 0.6, 0.1, 0.1]), np.r_[3, np.full(4, 0.3 * rise)]
         self._flow = Regression(guess, np.diag(spread**2), 1, math.exp(-step_hours / _FLOW_MEMORY))
@@ -97,17 +98,24 @@ class MappedPower:
         if asked <= 0 or _serves_tank(measurements):
             return
         flow, outdoor = measurements["temp_supply"], measurements["temp_outdoor"]
-        self._flow.add(np.array([1, heat, *self._lags.values]), flow - measurements[self._air])
-        if power:
-            load = heat / max(float(self._pump.capacity(outdoor, flow)), 1e-9)
-            if LOADS[0] <= load < _BELOW_CAPACITY:
-                ideal = heat / float(self._pump.cop(outdoor, flow))
-                self._efficiency.add(np.array(_weights(load)), math.log(power / ideal))
+        self._samples.add(
+            outdoor, flow, power or 0.0, measurements[self._air], 1.0, heat, *self._lags.values
+        )
+
+    def _refit(self, samples: np.ndarray) -> None:
+        outdoor, flow, power, air, _, heat = samples.T[:6]
+        self._flow.add(samples[:, 4:], flow - air)
+        load = heat / np.maximum(self._pump.capacity(outdoor, flow), 1e-9)
+        told = (power > 0) & (load >= LOADS[0]) & (load < _BELOW_CAPACITY)
+        waste = power[told] * self._pump.cop(outdoor[told], flow[told]) / heat[told]
+        self._efficiency.add(_weights(load[told]), np.log(waste))
 
     def curves(
         self, forecast: Forecast, most: np.ndarray, heat: np.ndarray, air: np.ndarray
     ) -> PowerCurves:
-        outdoor, fit = forecast["temp_outdoor"], self._flow.coefficients()
+        if self._samples.due:
+            self._refit(self._samples.take())
+        outdoor, fit = forecast["temp_outdoor"], self._flow.coefficients
         rises = np.maximum(fit[1:], 0)  # heat never cools the water
         left, memory = self._lags.ahead(rises[1:], len(heat))
         memory[0] += rises[0]
@@ -121,7 +129,7 @@ class MappedPower:
         # The two further columns give the slope in the flow temperature.
         around = np.concatenate([flows, flow[:, None] + (-1.5, 1.5)], axis=1)
         per_heat = 1 / self._pump.cop(outdoor[:, None], around)
-        waste = np.exp(self._efficiency.coefficients())
+        waste = np.exp(self._efficiency.coefficients)
         slope = (per_heat[:, -1] - per_heat[:, -2]) / 3 * np.interp(heat / capacity, LOADS, waste)
         limit = np.minimum(most, _BELOW_CAPACITY * self._pump.capacity(outdoor, flows[:, -1]))
         return PowerCurves(heats, heats * waste * per_heat[:, :-2], limit, memory, heat * slope)
@@ -149,10 +157,13 @@ class FittedPower:
     ) -> None:
         self._rated, self._pump, self._temp_supply = rated, pump, temp_supply
         self._lags, self._meter = _Lags(step_hours, plan_hours), _Meter()
-        # Until the meter says otherwise: any heat pump is worse at high load and in the cold.
-        level, by_outdoor = (0.0, 0.0) if pump else (math.log(1 / 3), -0.025)
+        self._samples = _Samples(step_hours)
+        # Until the meter says otherwise, a known map is right, and any other heat pump is worse at
+        # high load and in the cold.
+        guess = np.r_[math.log(1 / 3) + 0.25 * LOADS, -0.025, 0.2]
+        self._outdoor: float | None = None
         self._fit = Regression(
-            np.r_[level + 0.25 * LOADS, by_outdoor, 0.2],
+            np.zeros_like(guess) if pump else guess,
             block_diag(_smooth_prior(level=3, wander=0.8), 0.015**2, 0.15**2),
             0.05,
             math.exp(-step_hours / _EFFICIENCY_MEMORY),
@@ -161,15 +172,22 @@ class FittedPower:
     def observe(self, measurements: Mapping[str, float], asked: float, heat: float) -> None:
         self._lags.add(heat)
         power, load = self._meter.read(measurements, asked, heat), heat / self._rated
+        before, self._outdoor = self._outdoor, measurements.get("temp_outdoor", 0.0)
         if power and load >= LOADS[0] and not _serves_tank(measurements):
-            outdoor = measurements.get("temp_outdoor", 0.0)
-            features = np.array([*_weights(load), outdoor, self._lags.values[1] / self._rated])
-            self._fit.add(features, math.log(power / heat * self._mapped_cop(outdoor)))
+            outdoor = self._outdoor if before is None else (before + self._outdoor) / 2
+            self._samples.add(load, outdoor, self._lags.values[1] / self._rated, power / heat)
+
+    def _refit(self, samples: np.ndarray) -> None:
+        load, outdoor, earlier, per_heat = samples.T
+        features = np.column_stack([_weights(load), outdoor, earlier])
+        self._fit.add(features, np.log(per_heat * self._mapped_cop(outdoor)))
 
     def curves(
         self, forecast: Forecast, most: np.ndarray, heat: np.ndarray, air: np.ndarray
     ) -> PowerCurves:
-        fit, steps = self._fit.coefficients(), len(heat)
+        if self._samples.due:
+            self._refit(self._samples.take())
+        fit, steps = self._fit.coefficients, len(heat)
         outdoor = forecast.get("temp_outdoor", np.zeros(steps))
         left, memory = self._lags.ahead(np.array([0, max(fit[-1], 0) / self._rated, 0]), steps)
         warmth = left + np.convolve(heat, memory)[:steps]
@@ -183,6 +201,26 @@ class FittedPower:
         if self._pump and self._temp_supply is not None:
             return self._pump.cop(outdoor, self._temp_supply)
         return 1.0
+
+
+class _Samples:
+    """Rows that wait for the next fit. The more a fit has seen, the less often it is made anew."""
+
+    def __init__(self, step_hours: float) -> None:
+        self._rows: list[tuple[float, ...]] = []
+        self._taken, self._most = 0, _REFIT_HOURS / step_hours
+
+    @property
+    def due(self) -> bool:
+        return len(self._rows) > min(_REFIT_SHARE * self._taken, self._most)
+
+    def add(self, *row: float) -> None:
+        self._rows.append(row)
+
+    def take(self) -> np.ndarray:
+        rows, self._rows = self._rows, []
+        self._taken += len(rows)
+        return np.array(rows)
 
 
 class _Meter:
@@ -230,13 +268,10 @@ def _lag_responses(hours: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
     return fading, np.vstack([1 - fading[0], (1 - kept) * fading[:-1]])
 
 
-def _weights(load: float) -> list[float]:
-    """Of each of `LOADS`, in linear interpolation."""
-    above = min(max(bisect(_LOADS, load), 1), len(_LOADS) - 1)
-    share = min((load - _LOADS[above - 1]) / (_LOADS[above] - _LOADS[above - 1]), 1.0)
-    weights = [0.0] * len(_LOADS)
-    weights[above - 1 : above + 1] = 1 - share, share
-    return weights
+def _weights(loads: np.ndarray) -> np.ndarray:
+    """Of each of `LOADS` in linear interpolation, in a row for each of `loads`."""
+    places = np.arange(len(LOADS))
+    return np.maximum(1 - np.abs(np.interp(loads, LOADS, places)[:, None] - places), 0)
 
 
 def _smooth_prior(level: float, wander: float) -> np.ndarray:

@@ -60,7 +60,7 @@ class MeteredPlanner:
         self._may_pulse = planner.by_load and len(weights) == 1 and may_pulse(context)
         self._pulses = Pulses(context.step_hours, context.settings["min_run_minutes"] / 60)
         self._ahead = max(1, round(_PULSE_AHEAD / context.step_hours))
-        self._asked = 0.0
+        self._hours, self._asked = context.step_hours, 0.0
 
     def watch(self, terms: Terms, belief: Belief, observation: Observation) -> Terms:
         seen, names = observation.measurements, belief.model.delivered
@@ -86,7 +86,8 @@ class MeteredPlanner:
         wanted = float(planned[0])
         if self._on_off:
             return self._pulses.round(wanted, most)
-        level = min(costs.pulse_level(self._planner.curves, wanted), self._planner.most)
+        under, level = costs.pulse_levels(self._planner.curves, 1, self._hours)[0]
+        level = min(level if wanted < under else wanted, float(self._planner.most[0]))
         # The next plan sees the heat that came early, so nothing is carried over.
         self._pulses.owed = 0.0
         if self._pulses.must_run or planned[: self._ahead].sum() >= level:

@@ -94,13 +94,22 @@ class IssuedErrors(ABC):
         return time - min([(time - phase) % DAY for phase in self._phases])
 
     def errors(self, time: float) -> np.ndarray:
-        issue = self.issue(time)
-        if issue != self._latest[0]:
-            self._latest = issue, self.hourly_errors(issue)
-        return overlap(time - issue, self._step, self._steps, self.hours) @ self._latest[1]
+        return self.errors_from(time, 1)[0]
 
     def errors_from(self, time: float, count: int) -> np.ndarray:
-        return np.array([self.errors(time + self._step * k) for k in range(count)])
+        times, errors = time + self._step * np.arange(count), []
+        issues = times - ((times[:, None] - self._phases) % DAY).min(axis=1)
+        for issue, first, served in zip(
+            *(a.tolist() for a in np.unique(issues, return_index=True, return_counts=True)),
+            strict=True,
+        ):
+            if issue != self._latest[0]:
+                self._latest = issue, self.hourly_errors(issue)
+            # The steps that one issue serves look at the same errors, each a step further on.
+            age, span = time + self._step * first - issue, served + self._steps - 1
+            by_step = overlap(age, self._step, span, self.hours) @ self._latest[1]
+            errors += [by_step[k : k + self._steps] for k in range(served)]
+        return np.array(errors)
 
     def root(self, time: float) -> np.ndarray:
         issue = self.issue(time)

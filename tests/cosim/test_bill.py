@@ -47,6 +47,41 @@ def test_the_heater_stays_off_until_the_compressor_falls_short(kind):
     assert small["discomfort_kh"] < 3
 
 
+@pytest.mark.parametrize("kind", ["flow-curve", "smpc-adaptive"])
+def test_a_cold_room_gets_the_whole_heater_where_the_compressor_exceeds_its_rating(kind):
+    pump = {"size_kw": 1.2, "backup_kw": 1}
+    run = home(controller__kind=kind, heat_pump=pump, period__start="01-02")
+    cold = run.signals[run.signals["temp_air"] < run.signals["comfort_min"] - 0.5]
+    assert len(cold) > 12
+    assert cold["heat"].median() > 1.2 + 1
+    assert cold["power_backup"].quantile(0.1) > 0.97
+
+
+def test_the_curves_heater_helps_to_end_the_setback_in_time():
+    pump, curve = {"size_kw": 2, "backup_kw": 6}, {"setback_k": 3, "tuning_days": 0}
+    run = home(controller={"kind": "flow-curve", "curve": curve}, heat_pump=pump)
+    night = run.signals[run.signals["comfort_min"] < 18]
+    assert night["temp_air"].min() > 17
+    assert night["power_backup"].max() > 1
+    assert run.kpis["discomfort_kh"] < 1
+
+
+def test_a_fixed_cop_under_the_adaptive_controller_gets_a_note_with_the_remedy():
+    fixed, by_load = (home(controller__cop=cop, period__days=1).notes for cop in ("hourly", None))
+    assert any("Remove controller.cop" in note for note in fixed)
+    assert not any("controller.cop" in note for note in by_load)
+
+
+@pytest.mark.parametrize("kind", ["dmpc", "smpc-adaptive"])
+def test_where_the_cop_ignores_the_load_planning_by_load_is_right_from_the_first_day(kind):
+    keys = {"emulator.kind": "linear", "period": {"days": 2, "warmup_days": 0}, "price.tariff": 0.3}
+    by_load, exact = (
+        cosim.run({}, settings=keys | {"controller": {"kind": kind, "objective": "cost", "cop": c}})
+        for c in ("load", "hourly")
+    )
+    assert by_load.kpis["cost"] == pytest.approx(exact.kpis["cost"], rel=0.01)
+
+
 @pytest.mark.parametrize("kind", ["dmpc", "smpc-adaptive"])
 def test_a_capacity_charge_lowers_the_peak_and_is_in_the_cost(kind):
     keys = {"controller__kind": kind, "period__start": "03-03"}

@@ -3,6 +3,7 @@ import pytest
 
 from controllers.adaptive import coarse, margins
 from controllers.adaptive.errors import ErrorFilter, response_after
+from controllers.adaptive.lookahead import Lookahead
 from controllers.base import Command, Zone
 from controllers.efforts import Efforts
 from controllers.models.state_space import Model, discretise
@@ -65,6 +66,37 @@ def test_the_filter_learns_a_missing_kilowatt_and_a_room_that_answers_faster():
         predicted = believed.A @ predicted + believed.B @ [5.0] + forcing
         x = truth.step(x, np.array([4.0]), outdoor)
     assert predicted[0] == pytest.approx(x[0], abs=0.2)  # the missing heat alone is worth 1.1 K
+
+
+@pytest.mark.parametrize("earlier_ones_tell", [True, False])
+def test_the_filter_learns_what_earlier_forecasts_are_worth(earlier_ones_tell):
+    """Each forecast errs anew; or the weather itself changes, and only the newest is right."""
+    model, rng = room(1.0), np.random.default_rng(0)
+    errors, x = ErrorFilter(model, 48), model.steady(np.array([20.0]), np.zeros(1))[0]
+    surprises = []
+    for issue in range(300):
+        said = rng.normal(0, 4)
+        errors.expect(3 * 3600 * issue, {"temp_air": x[0]}, {"temp_outdoor": np.full(48, said)})
+        believed, predicted = errors.believed(), errors.mean
+        for forcing in errors.ahead(12):
+            predicted = believed.A @ predicted + believed.B @ [4.0] + forcing
+        for _ in range(12):
+            x = model.step(x, np.array([4.0]), np.array([0.0 if earlier_ones_tell else said]))
+            errors.update(np.array([4.0]), [x[0]])
+        surprises.append(x[0] - predicted[0])
+    # A fixed mixture would miss by about half of a forecast's effect, in either case.
+    half = 0.5 * 4 * response_after(model, model.E, 3).item()
+    assert np.std(surprises[150:]) < 0.8 * half
+
+
+def test_the_correction_makes_up_what_the_next_hour_lacks():
+    model = room(1.0)
+    ahead = Lookahead(model, Efforts([Command("command", "kW", 0, 9)]), 4)
+    x, steady = model.steady(np.array([20.0]), np.zeros(1))
+    forcing, lowest = np.zeros((4, 2)), np.full((4, 1), 20.0)
+    assert ahead.missing(x, forcing, np.tile(steady + 1, (4, 1)), lowest) == [0]
+    [more] = ahead.missing(x, forcing, np.tile(steady - 1, (4, 1)), lowest)
+    assert more == pytest.approx(1, abs=0.03)
 
 
 def test_a_coarse_step_is_its_fine_steps():

@@ -35,7 +35,8 @@ def test_a_fan_that_runs_at_any_load_is_found_and_calls_for_full_pulses():
 
     curves = curves_of(fitted_to(power), 0.5, outdoor=-5)
     assert curves.power[0, 1:] == pytest.approx(power(curves.heat[0, 1:], -5), rel=0.05)
-    assert costs.pulse_level(curves, 0.3) >= 0.8
+    [(under, level)] = costs.pulse_levels(curves, 1, step_hours=1)
+    assert 0.3 < under < level >= 0.8
 
 
 def test_a_resistor_unlearns_the_guess_that_it_is_a_heat_pump():
@@ -43,7 +44,7 @@ def test_a_resistor_unlearns_the_guess_that_it_is_a_heat_pump():
     for outdoor in (-8, 10):
         curves = curves_of(model, 0.5, outdoor)
         assert curves.power == pytest.approx(3 * curves.heat, rel=0.02)
-        assert costs.pulse_level(curves, 0.2) == 0.2
+        assert costs.pulse_levels(curves, 1, step_hours=1)[0][0] < 0.2
 
 
 def test_the_slope_is_that_of_the_bill_of_a_plant_whose_water_remembers():
