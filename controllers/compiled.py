@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -49,6 +50,11 @@ def subroutine(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a short function into the kernels that call it."""
     return numba.njit(forceinline=True, **_INTERNAL)(function)
+
+
+def either_side(function: Function) -> Function:
+    """A function that stays Python for calls from Python, and is compiled into kernels."""
+    return register_jitable(forceinline=True, **_INTERNAL)(function)
 
 
 @cache

@@ -82,6 +82,8 @@ class CeilingPlanner:
 
 def _conflict(problem: ChanceProblem, plan: Plan) -> bool:
     """Whether a step misses its lower margin with heat to spare, ahead of one at its upper."""
+    if not np.count_nonzero(plan.slack > _TOLERANCE):
+        return False
     by_step, margin = problem.by_step, problem.kappa_y * plan.y_std
     warm = np.flatnonzero(by_step(plan.y + margin - problem.y_max).max(axis=1) > -_TOLERANCE)
     if not warm.size:

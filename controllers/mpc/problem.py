@@ -301,8 +301,14 @@ def _covariance(name: str, value: ArrayLike | None, n: int) -> Array | None:
     if value is None:
         return None
     cov = finite(name, value, (n, n))
-    values = dsyev(cov, compute_v=False)[0]  # np.linalg takes five times as long
-    rounding = 1e-8 * max(values[-1], -values[0])
-    if values[0] < -rounding or np.count_nonzero(abs(cov - cov.T) > rounding):
+    if not _is_covariance(cov.tobytes(), n):
         raise ValueError(f"{name} is no covariance; give a symmetric positive semidefinite matrix.")
     return cov
+
+
+@lru_cache(maxsize=4)  # a closed loop gives the same process noise at every step
+def _is_covariance(content: bytes, n: int) -> bool:
+    cov = np.frombuffer(content).reshape(n, n)
+    values = dsyev(cov, compute_v=False)[0].tolist()  # np.linalg takes five times as long
+    rounding = 1e-8 * max(values[-1], -values[0])
+    return values[0] >= -rounding and not np.count_nonzero(abs(cov - cov.T) > rounding)

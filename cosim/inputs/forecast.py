@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -172,13 +173,20 @@ class StepForecast(Forecast):
         sources, weights = self._batch.effects(tuple(names))
         if not sources:
             return None
-        time, channels, first = self._of.clock.time(self._step), weights.shape[2], 0
-        joint = np.zeros((steps, channels, steps, channels))
+        time, first = self._of.clock.time(self._step), 0
+        mixed = np.zeros((steps, len(names), steps, weights.shape[2]))
         for source in sources:
-            root = source.root(time)[:steps, :, :steps]
-            last = first + root.shape[1]
-            for channel in range(first, last):  # one at a time, for NumPy to copy long runs
-                joint[:, first:last, :, channel] = root[..., channel - first]
-            first = last
-        mixed = weights[self._row : self._row + steps] @ joint.reshape(steps, channels, -1)
+            root = source.root(time)
+            if steps > min(len(root), len(weights) - self._row):
+                raise ValueError(f"steps is {steps}; the forecast has only {self._of.horizon}.")
+            _mixer()(mixed, weights[self._row :], first, root)
+            first += root.shape[1]
         return mixed.reshape(steps * len(names), -1)
+
+
+@cache
+def _mixer() -> Callable[..., None]:
+    """Numba takes long to load, and a thermostat has no use for it."""
+    from cosim.inputs.error_mixing import mix_in
+
+    return mix_in

@@ -163,6 +163,7 @@ class ProfileErrors:
         scores = ((table - self._mean) / np.where(self._std > 1e-9, self._std, np.inf)).ravel()
         memory = scores[1:] @ scores[:-1] / max(scores @ scores, 1e-12)
         self._unit = autoregressive_root(1, memory, math.sqrt(1 - memory**2), steps)
+        self._root_from = lru_cache(maxsize=24)(self._root_of_slot)
 
     def _slots(self, time: float, count: int) -> np.ndarray:
         first = round((time - self._origin) / self._step)
@@ -177,4 +178,8 @@ class ProfileErrors:
         return sliding_window_view(errors, self._steps)[..., None]
 
     def root(self, time: float) -> np.ndarray:
-        return (self._std[self._slots(time, self._steps)][:, None] * self._unit)[:, None, :, None]
+        return self._root_from(round((time - self._origin) / self._step) % len(self._mean))
+
+    def _root_of_slot(self, first: int) -> np.ndarray:
+        std = self._std[np.arange(first, first + self._steps) % len(self._mean)]
+        return (std[:, None] * self._unit).reshape(self._steps, 1, -1, 1)

@@ -38,5 +38,5 @@ def _of_dataset(dataset: h5py.Dataset) -> int:
     checksum = 0
     for first in range(0, len(dataset), _ROWS_AT_ONCE):
         rows = np.ascontiguousarray(dataset[first : first + _ROWS_AT_ONCE])
-        checksum = zlib.crc32(rows.tobytes(), checksum)
+        checksum = zlib.crc32(rows.data, checksum)
     return checksum

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-PAGE = 8192
+PAGE = 32768
 _INTERRUPTS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -43,7 +43,8 @@ class StagedFile(io.RawIOBase):
                 self._disk.truncate(self._saved)
             raise
         for number, page in self._changed.items():
-            self._put(number, slice(0, max(0, min(self._saved, self._size) - number * PAGE)))
+            if (old := min(self._saved, self._size) - number * PAGE) > 0:
+                self._put(number, slice(0, old))
             self._checksums[number] = zlib.crc32(page)
         self._disk.truncate(self._size)
         if durable:
@@ -80,10 +81,13 @@ class StagedFile(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         spans = _spans(self._position, min(self._position + len(buffer), self._size))
-        content = b"".join(self._page(number)[part] for number, part in spans)
-        memoryview(buffer).cast("B")[: len(content)] = content
-        self._position += len(content)
-        return len(content)
+        target, done = memoryview(buffer).cast("B"), 0
+        for number, part in spans:
+            length = part.stop - part.start
+            target[done : done + length] = memoryview(self._page(number))[part]
+            done += length
+        self._position += done
+        return done
 
     def truncate(self, size: int | None = None) -> int:
         size, position = self._position if size is None else size, self._position

@@ -13,17 +13,21 @@ A *pair* is two states b ≥ c, and z_k is (x_k, u_k). g is half of each row's v
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.compiled import helper, kernel
+from controllers.compiled import helper, kernel, subroutine
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.simd import (
     LANES,
     Indices,
+    add_tile,
     load,
+    outer,
+    plus_outer,
+    plus_product,
     splat,
     store,
-    subtract,
     tile,
     total,
+    zero_tile,
     zeros,
 )
 
@@ -87,11 +91,9 @@ def propagate_forecast(
                 value = zeros()
                 for c in range(n):
                     value += load(x, (panel, old, c)) * splat(A, (b, c))
+                for i in range(n_d):
+                    value += load(d, (i, panel * LANES)) * splat(E, (b, i))
                 store(x, (panel, new, b), value)
-            for i in range(n_d):
-                error = load(d, (i, panel * LANES))
-                for b in range(n):
-                    store(x, (panel, new, b), load(x, (panel, new, b)) + error * splat(E, (b, i)))
             for i in range(n_y):
                 value = zeros()
                 for b in range(n):
@@ -322,7 +324,7 @@ def respond_to_forecast(
         store(variance, (panel * LANES,), squares)
 
 
-@kernel
+@subroutine
 def weight_curvature(
     psi: Array, response: Array, first_column: Indices, width: int, matrix: Array
 ) -> None:
@@ -330,49 +332,63 @@ def weight_curvature(
     steps = len(first_column) - 1
     n_u = psi.shape[1] // steps
     for panel in range(len(psi)):
-        for row in range(0, panel * LANES + LANES, 4):
-            at, lane = row // LANES, row % LANES
-            cov0 = cov1 = cov2 = cov3 = zeros()
-            for k in range(1, _steps_seen(row + 3, width, steps)):
+        for at in range(panel + 1):
+            # Eight rows as two tiles, so that a sum need not wait for its last addition.
+            cov_low = cov_high = low = high = zero_tile()
+            for k in range(1, _steps_seen(at * LANES + LANES - 1, width, steps)):
                 for c in range(first_column[k - 1], first_column[k]):
                     factor = load(response, (panel, c))
-                    cov0 += factor * splat(response, (at, c, lane))
-                    cov1 += factor * splat(response, (at, c, lane + 1))
-                    cov2 += factor * splat(response, (at, c, lane + 2))
-                    cov3 += factor * splat(response, (at, c, lane + 3))
+                    cov_low = plus_outer(cov_low, factor, response, at, c, 0)
+                    cov_high = plus_outer(cov_high, factor, response, at, c, 4)
                 for i in range(k * n_u, k * n_u + n_u):
                     factor = load(psi, (panel, i))
-                    subtract(matrix, panel, row, factor * splat(psi, (at, i, lane)) * cov0)
-                    subtract(matrix, panel, row + 1, factor * splat(psi, (at, i, lane + 1)) * cov1)
-                    subtract(matrix, panel, row + 2, factor * splat(psi, (at, i, lane + 2)) * cov2)
-                    subtract(matrix, panel, row + 3, factor * splat(psi, (at, i, lane + 3)) * cov3)
+                    low = plus_product(low, outer(factor, psi, at, i, 0), cov_low)
+                    high = plus_product(high, outer(factor, psi, at, i, 4), cov_high)
+            add_tile(matrix, panel, at * LANES, low, -1.0)
+            add_tile(matrix, panel, at * LANES + 4, high, -1.0)
 
 
-@kernel
+@subroutine
 def input_curvature(
-    states: Unrolled, AB: Array, quadratic: Array, z_from_u: Array, cost_to_go: Array, matrix: Array
+    states: Unrolled, AB: Array, quadratic: Array, cost_to_go: Array, matrix: Array
 ) -> None:
-    """Add the Hessian of weight·g in the inputs, which come last in the matrix."""
+    """Add the upper triangle of the Hessian of weight·g in the inputs, which come last.
+
+    Going back in time, `form` is the Hessian in z_k of all kicks from step k on. Its column for an
+    input, carried back through the model, gives that input's entries with all earlier ones.
+    """
     n, width, steps = len(states) or len(AB), AB.shape[1], len(cost_to_go)
-    n_u, skip = width - n, len(matrix) - len(z_from_u)
-    form, adjoint = np.empty((width, width)), np.zeros((len(z_from_u), 2, width, LANES))
+    n_u = width - n
+    count = (steps * n_u + LANES - 1) // LANES
+    skip = len(matrix) - count
+    form, moved = np.zeros((width, width)), np.empty((n, width))
+    adjoint = np.zeros((count, 2, width, LANES))
     for k in range(steps - 1, -1, -1):
         now, before = k % 2, 1 - k % 2
+        for b in range(n):
+            for a in range(width):
+                later = 0.0
+                for c in range(n):
+                    later += form[b, c] * AB[c, a]
+                moved[b, a] = later
         for a in range(width):
             for b in range(a + 1):
-                value = zeros()
+                value, later = zeros(), 0.0
                 for pair in range(0, n * (n + 1) // 2, LANES):
                     value += load(quadratic, (a, b, pair)) * load(cost_to_go, (k, pair))
-                form[a, b] = form[b, a] = total(value)
-        for panel in range(len(z_from_u)):
+                for c in range(n):
+                    later += AB[c, a] * moved[c, b]
+                form[a, b] = form[b, a] = total(value) + later
+        for panel in range(k * n_u // LANES, count):
             for a in range(width):
                 value = zeros()
                 for b in range(n):
                     value += load(adjoint, (panel, now, b)) * splat(AB, (b, a))
-                if panel * LANES < k * n_u + n_u:
-                    for b in range(width):
-                        value += load(z_from_u, (panel, k * width + b)) * splat(form, (a, b))
                 store(adjoint, (panel, before, a), value)
+        for i in range(k * n_u, k * n_u + n_u):
+            for a in range(width):
+                adjoint[i // LANES, before, a, i % LANES] = form[a, n + i - k * n_u]
+        for panel in range(k * n_u // LANES, count):
             for i in range(n_u):
                 at = (skip + panel, skip * LANES + k * n_u + i)
                 store(matrix, at, load(matrix, at) + load(adjoint, (panel, before, n + i)))

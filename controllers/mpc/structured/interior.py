@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.compiled import helper, kernel, subroutine
 from controllers.mpc.problem import Array
-from controllers.mpc.structured.ldl import Factors, factorise
+from controllers.mpc.structured.ldl import Factors, clear, factorise
 from controllers.mpc.structured.newton import (
     BOUND,
     CONE,
@@ -31,6 +31,7 @@ from controllers.mpc.structured.newton import (
     direction,
 )
 from controllers.mpc.structured.simd import LANES, load, total, zeros
+from controllers.mpc.structured.spread import ErrorSources, Spread, add_curvature, evaluate
 
 # Typical values chosen here, for few iterations on the benchmarks' problems.
 _TO_BOUNDARY = 0.99
@@ -78,7 +79,7 @@ class IterationRun(NamedTuple):
         return cls(limits, horizon, np.array([np.inf, 0, 0, 0, 0, 0]), best, *state)
 
 
-@kernel
+@subroutine
 def prepare(rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Factors) -> None:
     """Set the inputs' pivots and the feedback's weights for a run from `point`."""
     factors.sign.fill(0)
@@ -105,11 +106,33 @@ def iterate(
     """A whole run without cones. Calls from Python would take as long as its arithmetic."""
     prepare(rows, point, system, factors)
     while not finished(rows, point, system, run):
-        factors.matrix.fill(0)
+        clear(factors)
         take_step(rows, point, system, factors, work, run.tally)
 
 
 @kernel
+def iterate_with_cones(
+    rows: Rows,
+    point: PrimalDual,
+    system: NewtonSystem,
+    factors: Factors,
+    work: Work,
+    run: IterationRun,
+    spread: Spread,
+    errors: ErrorSources,
+) -> None:
+    """Apart from `iterate`, so that a deterministic MPC need not wait for it to be compiled."""
+    prepare(rows, point, system, factors)
+    while True:
+        evaluate(spread, errors, point.u, system.weight)
+        if finished(rows, point, system, run):
+            return
+        clear(factors)
+        add_curvature(spread, errors, factors.matrix)
+        take_step(rows, point, system, factors, work, run.tally)
+
+
+@helper
 def finished(rows: Rows, point: PrimalDual, system: NewtonSystem, run: IterationRun) -> bool:
     """Measure the iterate, keep it if it is the best, and say whether the run ends with it."""
     limits, tally = run.limits, run.tally
@@ -134,7 +157,7 @@ def finished(rows: Rows, point: PrimalDual, system: NewtonSystem, run: Iteration
     return error <= 1 or stalled
 
 
-@kernel
+@helper
 def take_step(
     rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Factors, work: Work, tally: Array
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.compiled import helper, kernel
+from controllers.compiled import helper, subroutine
 from controllers.mpc.problem import Array
 from controllers.mpc.structured.simd import (
     LANES,
@@ -41,7 +41,15 @@ class Factors(NamedTuple):
         return cls(panels(size, size), np.zeros(size), top, np.zeros(size), panels(size, LANES))
 
 
-@kernel
+@helper
+def clear(factors: Factors) -> None:
+    """Zero the upper triangle, which is all that is read."""
+    for panel in range(len(factors.matrix)):
+        for row in range(panel * LANES + LANES):
+            store(factors.matrix, (panel, row), zeros())
+
+
+@subroutine
 def factorise(factors: Factors) -> None:
     """Factorise in place, four rows at a time. An unknown whose pivot is lost is held at zero."""
     matrix, sign, top, inverse, multipliers = factors

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from controllers.compiled import kernel
 from controllers.mpc.problem import Array, ChanceProblem
-from controllers.mpc.structured.simd import padded, panels, to_panels
+from controllers.mpc.structured.simd import padded, to_panels
 
 
 class HorizonModel:
@@ -17,20 +18,19 @@ class HorizonModel:
         self.steps, self.n_states, self.n_inputs, self.n_outputs = steps, n, n_u, n_y
         self.shape, self.width = (steps, n_u, n_y), n_u + n_y
         self.n_rows = steps * self.width
-        self.input_rows = (self.width * np.arange(steps)[:, None] + np.arange(n_u)).ravel()
+        by_step = np.arange(self.n_rows).reshape(steps, -1)
+        self.input_rows, self.output_rows = by_step[:, :n_u].flatten(), by_step[:, n_u:].flatten()
 
         powers = np.empty((steps + 1, n, n))
         powers[0] = np.eye(n)
         for k in range(steps):
             powers[k + 1] = A @ powers[k]
-        x_from_u = _convolution(powers[:-1] @ B)
-        y_from_u = C @ x_from_u
+        y_from_u = C @ _convolution(powers[:-1] @ B)
         identity = np.eye(steps * n_u).reshape(steps, n_u, -1)
         # F, the effect of the inputs on the rows
         self.from_u = np.hstack([identity, y_from_u]).reshape(self.n_rows, -1)
         self.from_u_panels = to_panels(self.from_u)
-        self.y_from_x0 = (C @ powers[1:]).reshape(steps * n_y, n)
-        self.y_from_forcing = _convolution(C @ powers[:-1]).reshape(steps * n_y, -1)
+        self.y_from_u = y_from_u.reshape(steps * n_y, -1)
         # The largest effect of each input, held for one step, on each output
         self.reach = abs(y_from_u[:, :, :n_u]).max(axis=0)
 
@@ -41,7 +41,7 @@ class HorizonModel:
         self.has_model_errors = bool(root.any())
         self.pairs = np.tril_indices(n)
         self.n_pairs = padded(len(self.pairs[0]))
-        self.form_zz, self.z_from_u = np.zeros((0, 0, self.n_pairs)), panels(0, 0)
+        self.form_zz = np.zeros((0, 0, self.n_pairs))
         if self.has_model_errors:
             cov = (root @ root.T).reshape(n_all, n, n_all, n).transpose(0, 2, 1, 3)
             cov = cov[:, :, *self.pairs]
@@ -50,12 +50,27 @@ class HorizonModel:
             self.form_zz = form[:n_z, :n_z].copy()
             self.form_dz = form[n_z:, :n_z].reshape(-1, n_z * self.n_pairs)
             self.form_dd = form[n_z:, n_z:].reshape(-1, self.n_pairs)
-            x_before = np.vstack([np.zeros_like(x_from_u[:1]), x_from_u[:-1]])
-            self.z_from_u = to_panels(np.hstack([x_before, identity]).reshape(-1, steps * n_u))
+
+    def free_response(self, problem: ChanceProblem) -> Array:
+        """The outputs with no input, in the shape of y_min."""
+        states = problem.d.dot(self.E.T)
+        _add_memory(self.A, problem.x0.copy(), states)
+        return states.dot(self.C.T).reshape(problem.y_min.shape)
 
     def fits(self, problem: ChanceProblem) -> bool:
         """Whether a problem has this model. It compares values, as arrays can change in place."""
         return _key(problem) == self._key
+
+
+@kernel
+def _add_memory(A: Array, x0: Array, states: Array) -> None:
+    """Turn each step's forcing into the state after that step."""
+    for k in range(len(states)):
+        for b in range(len(A)):
+            value = states[k, b]
+            for c in range(len(A)):
+                value += A[b, c] * (states[k - 1, c] if k else x0[c])
+            states[k, b] = value
 
 
 def _key(problem: ChanceProblem) -> list[object]:

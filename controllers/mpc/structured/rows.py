@@ -33,11 +33,11 @@ _WARM_BARRIER = 3e-3
 _TAIL = 4
 
 
-def lay_out(model: HorizonModel, problem: ChanceProblem) -> tuple[Rows, NDArray[np.bool_]]:
+def lay_out(
+    model: HorizonModel, problem: ChanceProblem, y_free: Array
+) -> tuple[Rows, NDArray[np.bool_]]:
     """The rows, and which inputs (K, n_u) may respond to errors."""
     steps, n_u = model.steps, model.n_inputs
-    forcing = (problem.d @ model.E.T).ravel()
-    y_free = model.y_from_x0 @ problem.x0 + model.y_from_forcing @ forcing
     data = np.zeros((steps, model.width, 9))
     # By column of the data, by input or output, and by step
     inputs, outputs = data.T[:, :n_u], data.T[:, n_u:]
@@ -159,6 +159,13 @@ def _shift(
     rows: Rows, last: PrimalDual, n_u: int, width: int, point: PrimalDual, mean: Array
 ) -> None:
     data, present, first_row = rows.data, rows.present, rows.first_row
+    cost_scale = rows.cost_scale
+    # A room that overheats costs far more than its heat, and that cost jumps with each forecast.
+    # Cones recover slowly from a start that is then too near their bounds.
+    for row in range(len(data)):
+        overheats = present[row, SLACK] and last.dual[row, UPPER] > rows.slack_price / 2
+        if overheats and present[row, CONE]:
+            cost_scale = max(cost_scale, rows.slack_price * data[row, SCALE])
     for i in range(len(first_row)):
         if present[first_row[i], LOWER]:
             source = i + n_u if i + n_u < len(first_row) else i
@@ -170,9 +177,9 @@ def _shift(
         allowance = last.room[source, SLACK] if present[row, SLACK] else 0.0
         if present[row, BOUND]:
             allowance -= data[row, KAPPA] * last.room[source, BOUND]
-        barrier = _WARM_BARRIER * rows.cost_scale * (10 if row + _TAIL * width >= len(data) else 1)
+        barrier = _WARM_BARRIER * cost_scale * (10 if row + _TAIL * width >= len(data) else 1)
         # The dual that is worth one unit of room.
-        exchange = 3 * rows.cost_scale / data[row, SCALE] ** 2
+        exchange = 3 * cost_scale / data[row, SCALE] ** 2
         for c in range(CONE + 1):
             if present[row, c]:
                 room = last.room[source, c]

@@ -195,6 +195,41 @@ _define((operator.mul, operator.imul), "fmul")
 
 
 @helper
+def zero_tile() -> Any:
+    """A *tile* is four rows of one panel, as a tuple of vectors."""
+    return zeros(), zeros(), zeros(), zeros()
+
+
+@helper
+def outer(vector: Any, matrix: Array, panel: int, row: int, lane: int) -> Any:
+    """The tile of a vector times each of four entries of one row of a matrix, from `lane` on."""
+    return (
+        vector * splat(matrix, (panel, row, lane)),
+        vector * splat(matrix, (panel, row, lane + 1)),
+        vector * splat(matrix, (panel, row, lane + 2)),
+        vector * splat(matrix, (panel, row, lane + 3)),
+    )
+
+
+@helper
+def plus_outer(sums: Any, vector: Any, matrix: Array, panel: int, row: int, lane: int) -> Any:
+    """A tile plus `outer`."""
+    new = outer(vector, matrix, panel, row, lane)
+    return sums[0] + new[0], sums[1] + new[1], sums[2] + new[2], sums[3] + new[3]
+
+
+@helper
+def plus_product(sums: Any, a: Any, b: Any) -> Any:
+    """A tile plus the product of two others, entry by entry."""
+    return (
+        sums[0] + a[0] * b[0],
+        sums[1] + a[1] * b[1],
+        sums[2] + a[2] * b[2],
+        sums[3] + a[3] * b[3],
+    )
+
+
+@helper
 def tile(left: Array, row: int, right: Array, panel: int, first: int, last: int) -> Any:
     """Four rows, from `row` on, of one panel of leftᵀ·right, summed over rows first…last − 1."""
     at, lane = row // LANES, row % LANES
@@ -206,12 +241,6 @@ def tile(left: Array, row: int, right: Array, panel: int, first: int, last: int)
         sum2 += factor * splat(left, (at, k, lane + 2))
         sum3 += factor * splat(left, (at, k, lane + 3))
     return sum0, sum1, sum2, sum3
-
-
-@helper
-def subtract(matrix: Array, panel: int, row: int, value: Any) -> None:
-    """Subtract a vector from one row of one panel."""
-    store(matrix, (panel, row), load(matrix, (panel, row)) - value)
 
 
 @helper

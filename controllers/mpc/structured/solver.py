@@ -7,6 +7,7 @@ import numpy as np
 
 from controllers.mpc.problem import Array, ChanceProblem, Plan, Policy, SolveError
 from controllers.mpc.structured import interior, ldl
+from controllers.mpc.structured.idle import idle_plan, may_idle, open_loop_spread
 from controllers.mpc.structured.interior import (
     ERROR,
     ITERATIONS,
@@ -19,7 +20,7 @@ from controllers.mpc.structured.model import HorizonModel
 from controllers.mpc.structured.newton import BOUND, CONE, NewtonSystem, PrimalDual, Rows
 from controllers.mpc.structured.rows import cold_start, lay_out, warm_start
 from controllers.mpc.structured.simd import LANES, padded, panels
-from controllers.mpc.structured.spread import ErrorSources, Spread
+from controllers.mpc.structured.spread import ErrorSources, Spread, best_policy, evaluate
 
 _COLD = Limits(tolerance=TIGHT, violation=2e-7, acceptable=1e3, iterations=100, short_steps=100)
 # A start from which the steps stay short is given up early, for a cold one.
@@ -33,6 +34,7 @@ class StructuredSolver:
     def __init__(self, warm_start: bool) -> None:
         self.warm_start = warm_start
         self.builds = 0
+        self._model: HorizonModel | None = None
         self._method: _StructuredMethod | None = None
         self._last: PrimalDual | None = None
 
@@ -51,19 +53,28 @@ class StructuredSolver:
 
     def _solve(self, problem: ChanceProblem, shift: int, limits: Limits) -> Plan:
         start = time.perf_counter()
-        last, self._last, method = self._last, None, self._method
-        if method and method.model.fits(problem):
-            model = method.model
-        else:
-            model = HorizonModel(problem)
-            self.builds += 1
-            if method and method.model.shape != model.shape:
+        last, self._last, model = self._last, None, self._model
+        if not (model and model.fits(problem)):
+            earlier, model = model, HorizonModel(problem)
+            self._model, self.builds = model, self.builds + 1
+            if earlier and earlier.shape != model.shape:
                 last = None
-        rows, reacts = lay_out(model, problem)
-        errors = ErrorSources.of(model, problem, reacts) if problem.uncertain else None
+        y_free = model.free_response(problem)
+        # `solve_near` must return a point to start from, which an idle plan has not.
+        try_idle = limits is not _NEAR and may_idle(problem, y_free)
+        certain = not problem.uncertain
+        if try_idle and certain and (plan := idle_plan(model, problem, y_free, None, start)):
+            return plan
+        rows, reacts = lay_out(model, problem, y_free)
+        errors = None if certain else ErrorSources.of(model, problem, reacts)
         layout = (model, errors.n_sources if errors else 0, bool(rows.present[:, CONE].any()))
+        method = self._method
         if not method or method.layout != layout:
             method = self._method = _StructuredMethod(*layout)
+        if try_idle and errors:
+            spread = open_loop_spread(model, method.spread, errors)
+            if plan := idle_plan(model, problem, y_free, spread, start):
+                return plan
         ready = time.perf_counter()
 
         result, iterations = None, 0
@@ -90,7 +101,7 @@ class StructuredSolver:
         if errors:
             variance = result.variance
             if not method.has_cones:
-                method.spread.evaluate(errors, result.point.u, result.weight)
+                evaluate(method.spread, errors, result.point.u, result.weight)
                 variance = method.spread.variance
             u_std, y_std = split(np.sqrt(variance))
             miss += problem.kappa_y * y_std
@@ -111,7 +122,7 @@ class StructuredSolver:
             iterations=iterations,
             setup_s=ready - start,
             solve_s=time.perf_counter() - ready,
-            make_policy=partial(errors.policy, u.copy(), result.weight)
+            make_policy=partial(best_policy, model, errors, u.copy(), result.weight)
             if errors
             else partial(Policy.without_feedback, problem),
         )
@@ -123,7 +134,7 @@ class _StructuredMethod:
     def __init__(self, model: HorizonModel, n_sources: int, has_cones: bool) -> None:
         self.layout = (model, n_sources, has_cones)
         self.model, self.has_cones = model, has_cones
-        self.spread = Spread(model, n_sources)
+        self.spread = Spread.empty(model, n_sources)
         rows, inputs = model.n_rows, padded(len(model.input_rows))
         weights = padded(rows) if has_cones else 0
         # No weight depends on a later input, which the factorisation exploits.
@@ -150,16 +161,10 @@ class _StructuredMethod:
         self, rows: Rows, errors: ErrorSources | None, point: PrimalDual, limits: Limits
     ) -> tuple[IterationRun | None, int]:
         """Iterate from a point. Return the best acceptable iterate, and the number of steps."""
-        system, factors = self._system, self._factors
-        run = IterationRun.start(limits, self.model.steps, point, system)
+        run = IterationRun.start(limits, self.model.steps, point, self._system)
+        arguments = rows, point, self._system, self._factors, self._steps, run
         if errors and self.has_cones:
-            interior.prepare(rows, point, system, factors)
-            self.spread.evaluate(errors, point.u, system.weight)
-            while not interior.finished(rows, point, system, run):
-                factors.matrix.fill(0)
-                self.spread.add_curvature(errors, factors.matrix)
-                interior.take_step(rows, point, system, factors, self._steps, run.tally)
-                self.spread.evaluate(errors, point.u, system.weight)
+            interior.iterate_with_cones(*arguments, self.spread, errors)
         else:
-            interior.iterate(rows, point, system, factors, self._steps, run)
+            interior.iterate(*arguments)
         return run if run.tally[ERROR] < np.inf else None, int(run.tally[ITERATIONS])

@@ -1,21 +1,20 @@
 """A problem's error sources, and the spreads and gains of the best feedback against them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiled import either_side
 from controllers.mpc.problem import Array, ChanceProblem, Policy
 from controllers.mpc.structured import feedback
 from controllers.mpc.structured.model import HorizonModel
 from controllers.mpc.structured.simd import Indices, from_panels, padded, panels
 
 
-@dataclass(frozen=True)
-class ErrorSources:
+class ErrorSources(NamedTuple):
     """The error sources of one problem. It holds no reference to the caller's arrays."""
 
-    model: HorizonModel
     x0: Array
     d: Array
     forcing: Array
@@ -75,7 +74,6 @@ class ErrorSources:
             )
         boundaries = np.arange(steps + 1)
         return cls(
-            model=model,
             x0=problem.x0.copy(),
             d=d,
             forcing=d @ model.E.T,
@@ -91,107 +89,142 @@ class ErrorSources:
             forecast_by_row=by_row,
         )
 
-    def policy(self, u: Array, weight: Array) -> Policy:
-        """The gains of the best feedback for the weights, along the mean path for u."""
-        model = self.model
-        steps, n, inputs = model.steps, model.n_states, len(model.input_rows)
-        on_kicks, on_forecast = np.zeros((inputs, steps, n)), np.zeros((inputs, self.n_sources))
-        if self.reacts.any():
-            # With unit kicks, the inputs' responses are their gains.
-            spread = Spread(model, self.n_sources)
-            spread.kick_root[:] = np.eye(n)
-            spread.respond(self, weight)
-            gains = from_panels(spread.response, model.n_rows)[:, model.input_rows].T
-            columns = self.n_kicks * (self.source_step + 1) + np.arange(len(self.sources))
-            on_forecast[:, self.sources] = gains[:, columns]
-            if self.n_kicks:
-                on_kicks = gains[:, self.first_column[:-1, None] + np.arange(n)]
-        x, kicks = self.x0, []
-        for u_k, d_k, forcing in zip(u.reshape(steps, -1), self.d, self.forcing, strict=True):
-            kicks.append(np.tensordot(np.concatenate([x, u_k, d_k]), model.model_root, 1))
-            x = model.AB @ np.concatenate([x, u_k]) + forcing
-        return Policy(
-            M=np.einsum("ikb,kbr->ikr", on_kicks, kicks).reshape(inputs, -1),
-            N=on_forecast,
-            x0_gain=on_kicks[:, 0] @ model.A,
-            process_gain=on_kicks.reshape(inputs, -1),
-        )
 
-
-class Spread:
+class Spread(NamedTuple):
     """The rows' variances as a function of weights and inputs, for one problem after another."""
 
-    def __init__(self, model: HorizonModel, n_sources: int) -> None:
+    states: feedback.Unrolled
+    AB: Array
+    C: Array
+    form_zz: Array
+    """These three are the model's."""
+    variance: Array
+    g_by_u: Array
+    psi: Array
+    response: Array
+    """∂g/∂u, ψ and the closed-loop responses: (input or column, row) in panels."""
+    kick_root: Array
+    kick_slope: Array
+    gain: Array
+    psi_scale: Array
+    cost_to_go: Array
+    """The weighted variance that each kick causes, per entry of its covariance."""
+    weighted: Array
+    projection: Array
+    """weight·ψ as (output, input), and its product with the forecast as (input, source)."""
+
+    @classmethod
+    def empty(cls, model: HorizonModel, n_sources: int) -> "Spread":
         steps, n, rows, inputs = model.steps, model.n_states, model.n_rows, len(model.input_rows)
-        self.model, self._states = model, feedback.unrolled(n)
-        self.variance = np.zeros(padded(rows))
-        # ∂g/∂u, ψ and the closed-loop responses: (input or column, row) in panels
-        self.g_by_u = panels(inputs, rows if model.has_model_errors else 0)
-        self._psi = panels(inputs, rows)
-        self.response = panels(steps * n + n_sources, rows)
-        self.kick_root = np.zeros((steps, n, n))
-        self._kick_slope = np.zeros((steps, n + model.n_inputs, model.n_pairs))
-        self._gain, self._psi_scale = np.zeros((inputs, n)), np.zeros(inputs)
-        # The weighted variance that each kick causes, per entry of its covariance
-        self._cost_to_go = np.zeros((steps, model.n_pairs))
-        # weight·ψ as (output, input), and its product with the forecast as (input, source)
-        self._weighted = panels(steps * model.n_outputs, inputs)
-        self._projection = panels(padded(inputs), n_sources)
+        return cls(
+            feedback.unrolled(n),
+            model.AB,
+            model.C,
+            model.form_zz,
+            variance=np.zeros(padded(rows)),
+            g_by_u=panels(inputs, rows if model.has_model_errors else 0),
+            psi=panels(inputs, rows),
+            response=panels(steps * n + n_sources, rows),
+            kick_root=np.zeros((steps, n, n)),
+            kick_slope=np.zeros((steps, n + model.n_inputs, model.n_pairs)),
+            gain=np.zeros((inputs, n)),
+            psi_scale=np.zeros(inputs),
+            cost_to_go=np.zeros((steps, model.n_pairs)),
+            weighted=panels(steps * model.n_outputs, inputs),
+            projection=panels(padded(inputs), n_sources),
+        )
 
-    def evaluate(self, errors: ErrorSources, u: Array, weight: Array) -> None:
-        """Fill `variance` and `g_by_u`."""
+
+@either_side
+def evaluate(spread: Spread, errors: ErrorSources, u: Array, weight: Array) -> None:
+    """Fill `variance` and `g_by_u`."""
+    if errors.n_kicks:
+        feedback.kick_covariances(
+            spread.states,
+            spread.AB,
+            errors.x0,
+            errors.forcing,
+            u,
+            errors.constant,
+            errors.linear,
+            spread.form_zz,
+            spread.kick_root,
+            spread.kick_slope,
+        )
+    _respond(spread, errors, weight)
+
+
+@either_side
+def _respond(spread: Spread, errors: ErrorSources, weight: Array) -> None:
+    """Fill `response` too, for the kicks in `kick_root`."""
+    states, AB, C, gain, psi_scale = (
+        spread.states,
+        spread.AB,
+        spread.C,
+        spread.gain,
+        spread.psi_scale,
+    )
+    feedback.regulate(states, AB, C, errors.reacts, weight, gain, psi_scale, spread.cost_to_go)
+    feedback.respond_to_kicks(
+        states,
+        AB,
+        C,
+        gain,
+        psi_scale,
+        spread.kick_root if errors.n_kicks else spread.kick_root[:0],
+        spread.kick_slope,
+        errors.first_column,
+        spread.psi,
+        spread.response,
+        spread.g_by_u,
+    )
+    feedback.respond_to_forecast(
+        weight,
+        spread.psi,
+        errors.forecast,
+        errors.forecast_by_row,
+        errors.source_step,
+        errors.first_column,
+        errors.n_kicks,
+        spread.weighted,
+        spread.projection,
+        spread.response,
+        spread.variance,
+    )
+
+
+@either_side
+def add_curvature(spread: Spread, errors: ErrorSources, matrix: Array) -> None:
+    """Add the diagonal blocks of the Hessian of weight·g in (weight, u), as last evaluated."""
+    width = errors.reacts.shape[1] + len(spread.C)
+    feedback.weight_curvature(spread.psi, spread.response, errors.first_column, width, matrix)
+    if len(spread.form_zz):
+        feedback.input_curvature(
+            spread.states, spread.AB, spread.form_zz, spread.cost_to_go, matrix
+        )
+
+
+def best_policy(model: HorizonModel, errors: ErrorSources, u: Array, weight: Array) -> Policy:
+    """The gains of the best feedback for the weights, along the mean path for u."""
+    steps, n, inputs = model.steps, model.n_states, len(model.input_rows)
+    on_kicks, on_forecast = np.zeros((inputs, steps, n)), np.zeros((inputs, errors.n_sources))
+    if errors.reacts.any():
+        # With unit kicks, the inputs' responses are their gains.
+        spread = Spread.empty(model, errors.n_sources)
+        spread.kick_root[:] = np.eye(n)
+        _respond(spread, errors, weight)
+        gains = from_panels(spread.response, model.n_rows)[:, model.input_rows].T
+        columns = errors.n_kicks * (errors.source_step + 1) + np.arange(len(errors.sources))
+        on_forecast[:, errors.sources] = gains[:, columns]
         if errors.n_kicks:
-            feedback.kick_covariances(
-                self._states,
-                self.model.AB,
-                errors.x0,
-                errors.forcing,
-                u,
-                errors.constant,
-                errors.linear,
-                self.model.form_zz,
-                self.kick_root,
-                self._kick_slope,
-            )
-        self.respond(errors, weight)
-
-    def respond(self, errors: ErrorSources, weight: Array) -> None:
-        """Fill `response` too, for the kicks in `kick_root`."""
-        system = (self._states, self.model.AB, self.model.C)
-        regulator = (self._gain, self._psi_scale)
-        feedback.regulate(*system, errors.reacts, weight, *regulator, self._cost_to_go)
-        feedback.respond_to_kicks(
-            *system,
-            *regulator,
-            self.kick_root if errors.n_kicks else self.kick_root[:0],
-            self._kick_slope,
-            errors.first_column,
-            self._psi,
-            self.response,
-            self.g_by_u,
-        )
-        feedback.respond_to_forecast(
-            weight,
-            self._psi,
-            errors.forecast,
-            errors.forecast_by_row,
-            errors.source_step,
-            errors.first_column,
-            errors.n_kicks,
-            self._weighted,
-            self._projection,
-            self.response,
-            self.variance,
-        )
-
-    def add_curvature(self, errors: ErrorSources, matrix: Array) -> None:
-        """Add the diagonal blocks of the Hessian of weight·g in (weight, u), as last evaluated."""
-        model = self.model
-        if errors.reacts.any():
-            feedback.weight_curvature(
-                self._psi, self.response, errors.first_column, model.width, matrix
-            )
-        if model.has_model_errors:
-            feedback.input_curvature(
-                self._states, model.AB, model.form_zz, model.z_from_u, self._cost_to_go, matrix
-            )
+            on_kicks = gains[:, errors.first_column[:-1, None] + np.arange(n)]
+    x, kicks = errors.x0, []
+    for u_k, d_k, forcing in zip(u.reshape(steps, -1), errors.d, errors.forcing, strict=True):
+        kicks.append(np.tensordot(np.concatenate([x, u_k, d_k]), model.model_root, 1))
+        x = model.AB @ np.concatenate([x, u_k]) + forcing
+    return Policy(
+        M=np.einsum("ikb,kbr->ikr", on_kicks, kicks).reshape(inputs, -1),
+        N=on_forecast,
+        x0_gain=on_kicks[:, 0] @ model.A,
+        process_gain=on_kicks.reshape(inputs, -1),
+    )
