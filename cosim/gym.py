@@ -44,7 +44,9 @@ class Env(gymnasium.Env[np.ndarray, np.ndarray]):
         forecast: The names of the forecasts that the agent sees. By default, those of the outdoor
             temperature, the comfort bounds and the price, and of a home's load and PV.
         forecast_steps: How far these reach, in control steps. By default 24, or the horizon.
-        start_between: The first and last day on which an episode may start, as "MM-DD".
+        start_between: The first and last day on which an episode may start, as "MM-DD". By default
+            it is any day of the year, whatever the experiment's file says, unless `settings` has
+            "period.start".
         discomfort_price: What one K·h outside the comfort bounds costs, in the tariff's currency.
         reward: In place of the negative sum of cost and priced discomfort: a function of the
             step's KPIs and of the `Observation` at its end.
@@ -74,12 +76,14 @@ class Env(gymnasium.Env[np.ndarray, np.ndarray]):
         measurements: Sequence[str] | None = None,
         forecast: Sequence[str] | None = None,
         forecast_steps: int | None = None,
-        start_between: tuple[str, str] = ("01-01", "12-31"),
+        start_between: tuple[str, str] | None = None,
         discomfort_price: float = 1.0,
         reward: Reward | None = None,
     ) -> None:
         self._experiment = load_experiment(experiment, {"output.plans": False, **(settings or {})})
-        self._days = _days_between(start_between)
+        if start_between is None and "period.start" in (settings or {}):
+            start_between = (stamp_of(self._experiment.clock.start),) * 2
+        self._days = _days_between(("01-01", "12-31") if start_between is None else start_between)
         self._discomfort_price, self._reward = discomfort_price, reward or self._negative_cost
         horizon = self._experiment.horizon
         self._steps = (

@@ -62,6 +62,9 @@ class RunningCharge:
         self, kpis: Mapping[str, float], time: np.ndarray, signals: Mapping[str, np.ndarray]
     ) -> dict[str, float]:
         """The KPIs of the next step, with its part of the charge."""
+        if len(self._time) and time[0] == month_around(time[0])[0]:
+            # Earlier months are paid in full, and would only slow each step.
+            self._time, self._signals, self._paid = np.empty(0), {}, 0.0
         self._time = np.r_[self._time, time]
         for name in signals.keys() & {"grid_import", "power_electric", "pv"}:
             self._signals[name] = np.r_[self._signals.get(name, []), signals[name]]

@@ -121,3 +121,12 @@ def test_vector_environments_step_alike_in_and_out_of_process():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(cosim.InputError, match=message):
         Env({}, settings=LINEAR, **arguments)
+
+
+def test_the_steps_capacity_charges_add_up_across_a_months_end():
+    settings = LINEAR | {"period.start": "01-31 12:00", "price.capacity_per_kw_month": 4}
+    with Env({}, settings=settings, reward=lambda kpis, seen: kpis["capacity_cost"]) as env:
+        env.reset(seed=0)
+        paid = [env.step([8 if hour == 3 else 2])[1] for hour in range(24)]
+        assert sum(paid) == pytest.approx(env.result().kpis["capacity_cost"])
+    assert 0 < sum(paid[12:]) < sum(paid[:12]) / 2
