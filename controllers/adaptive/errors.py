@@ -52,6 +52,9 @@ PATTERNS = (
 LAGS, SWING = (0.5, 2.0, 8.0, 32.0), (0.4, 3000.0)
 # What a swing does now is expected to fade with this memory, in hours.
 SWING_HOURS = 8.0
+# Weights are believed only while some swing of the commands' lags is above this, in K, which lasts
+# about a week after the heating stops; and only if they leave this share of each command's effect.
+LEAST_SWING, LEAST_GAIN = 0.01, 0.1
 # The patterns explain most of what the model's own process noise stands for. This share of its
 # standard deviation is left.
 OWN_NOISE = 0.3
@@ -123,6 +126,15 @@ def _swings(prior: Model, model: Model) -> list[tuple[int, np.ndarray]]:
     return swings
 
 
+def _keeps_its_gains(prior: Model, mended: Model) -> bool:
+    """Whether each command still moves the zones its own way, after a few hours and after days."""
+    for hours in (3.0, SCALE_HOURS):
+        old, new = (response_after(model, model.B, hours) for model in (prior, mended))
+        if ((old * new).sum(axis=0) < LEAST_GAIN * (old * old).sum(axis=0)).any():
+            return False
+    return True
+
+
 class ErrorFilter:
     """`mean` is the state of `believed()`; `ahead` is what will act on it beside the commands."""
 
@@ -156,11 +168,21 @@ class ErrorFilter:
         self._age = 0
 
     def believed(self) -> Model:
-        """The model with the swings at their present weights. `ahead` adds what they gain later."""
-        first = len(self._columns)
-        self._believed = self.weights[first:].copy()
-        mended = self._ways[first:].T * self._believed @ self._swings
-        return replace(self._model, A=self._model.A + mended)
+        """The model with the swings at their last credible weights. `ahead` adds what is left.
+
+        Without heat, as in summer, nothing shows how heat acts. The weights then drift to explain
+        other errors, and may come to say that heating cools.
+        """
+        weights, model = self.weights[len(self._columns) :].copy(), self._model
+        of_lags = self._swings[: (len(LAGS) - 1) * len(model.inputs) * len(model.C)]
+        excited = np.abs(of_lags @ self.mean).max() > LEAST_SWING
+        if excited and _keeps_its_gains(model, self._mended(weights)):
+            self._believed = weights
+        return self._mended(self._believed)
+
+    def _mended(self, weights: np.ndarray) -> Model:
+        change = self._ways[len(self._columns) :].T * weights @ self._swings
+        return replace(self._model, A=self._model.A + change)
 
     def update(self, inputs: np.ndarray, outputs: Sequence[float]) -> None:
         """Take in a step: the inputs that acted during it, and the outputs at its end."""

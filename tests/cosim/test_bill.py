@@ -189,3 +189,10 @@ def test_a_switch_is_only_on_or_off_and_keeps_its_least_run_time(kind):
     assert set(command) == {0, 1}
     assert np.diff(edges)[::2].min() >= 9
     assert run.kpis["discomfort_kh"] < 3
+
+
+def test_a_summer_without_heat_does_not_teach_that_heating_cools():
+    signals = cosim.run("home", settings={"period.start": "04-01", "period.days": 200}).signals
+    warm = signals["temp_air"] > 23.5
+    assert warm.mean() > 0.5
+    assert signals["command"][warm].max() == 0
