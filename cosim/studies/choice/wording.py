@@ -6,6 +6,7 @@ from cosim import kinds
 from cosim.formatting import degrees
 from cosim.schema import Experiment
 from cosim.studies.shared_curve import FLOW_CURVE
+from cosim.studies.verdict import EQUAL_COMFORT
 
 Row = dict[str, Any]
 # Life-cycle costs closer than this share are a tie, as the maps are no more exact.
@@ -125,10 +126,19 @@ def _otherwise(data: Row, kind: str, baseline: Row | None) -> str:
     if row["name"] == baseline["name"]:
         saving = baseline["cost"] - row["cost"]
         change = f"{_money(data, abs(saving))} a year {'lower' if saving >= 0 else 'higher'}"
-        return f"{start}, the choice stays the same, and the bill is {change}."
+        comfort = _comfort(row, baseline)
+        return f"{start}, the choice stays the same, and the bill is {change}.{comfort}"
     saving = baseline["life_cycle_cost"] - row["life_cycle_cost"]
     change = f"{_money(data, abs(saving), 10)} {'less' if saving >= 0 else 'more'}"
     return f"{start}, the choice is {row['name']}, which costs {change} over its life."
+
+
+def _comfort(row: Row, baseline: Row) -> str:
+    """A bill says little without the comfort that it buys."""
+    new, old = row["discomfort_kh"], baseline["discomfort_kh"]
+    if abs(new - old) < 52 * EQUAL_COMFORT:
+        return ""
+    return f" Over the year the rooms then lack {new:.0f} degree-hours, in place of {old:.0f}."
 
 
 def warnings(data: Row, products: list[Row], hours: list[Row]) -> list[str]:
