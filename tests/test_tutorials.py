@@ -28,12 +28,18 @@ def agree(shown, printed):
 
 
 @pytest.mark.parametrize("path", sorted(tool.FOLDER.glob("*.md")), ids=lambda path: path.stem)
-def test_a_tutorial_gives_what_its_page_shows(path, tmp_path, monkeypatch):
+def test_a_tutorial_gives_what_its_page_shows(path, cli, tmp_path, monkeypatch):
+    def give(words, folder):
+        """In this process, which spares the imports."""
+        result = cli(*words[1:])
+        assert (words[0], result.exit_code) == ("cosim", 0), result.stderr
+        return result.stdout
+
     page = path.read_text("utf-8")
     if "cosim.gym" in page:
         pytest.importorskip("gymnasium")
     monkeypatch.setenv("MPLBACKEND", "agg")
-    outputs = tool.follow(page, tmp_path)
+    outputs = tool.follow(page, tmp_path, give)
     assert outputs
     remedy = f"If that is right, run: python docs/tools/tutorials.py docs/tutorials/{path.name}"
     for block, printed in outputs:

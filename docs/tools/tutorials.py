@@ -18,6 +18,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,18 @@ _NUMBER = re.compile(r"[-+−]?\d+(?:,\d{3})*(?:\.\d+)?")
 _TIME = re.compile(r"[\d.]+ m?s\b")
 
 
-def follow(page: str, folder: Path) -> list[tuple[re.Match, list[str]]]:
+def in_a_process(words: list[str], folder: Path) -> str:
+    """Give a command, and return what it prints."""
+    command = [sys.executable, "-X", "utf8", "-m", *words]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    if done.returncode:
+        raise RuntimeError(f"`{shlex.join(words)}` failed:\n{done.stderr}")
+    return done.stdout
+
+
+def follow(
+    page: str, folder: Path, give: Callable[[list[str], Path], str] = in_a_process
+) -> list[tuple[re.Match, list[str]]]:
     """Do what the page says. Return each block of output, with the lines that were printed."""
     variables: dict[str, Any] = {"__name__": "__main__"}
     outputs, printed = [], ""
@@ -43,7 +55,7 @@ def follow(page: str, folder: Path) -> list[tuple[re.Match, list[str]]]:
             (folder / name[1]).write_text(text, "utf-8")
         elif language == "sh":
             lines = text.replace("\\\n", " ").splitlines()
-            printed = "".join(_command(line, folder) for line in lines)
+            printed = "".join(give(shlex.split(line, comments=True), folder) for line in lines)
         elif language == "python":
             with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as stream:
                 exec(text, variables)
@@ -51,14 +63,6 @@ def follow(page: str, folder: Path) -> list[tuple[re.Match, list[str]]]:
         else:
             raise ValueError(f"This block is no file, command or output:\n{text}")
     return outputs
-
-
-def _command(line: str, folder: Path) -> str:
-    words = [sys.executable, "-X", "utf8", "-m", *shlex.split(line, comments=True)]
-    done = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
-    if done.returncode:
-        raise RuntimeError(f"`{line}` failed:\n{done.stderr}")
-    return done.stdout
 
 
 def figures(page: str) -> list[str]:
