@@ -23,8 +23,6 @@ IDLE_SHARE = 1 / 4
 _FULL, _CUT_SHORT = 0.98, 0.8
 # Less than this share of an effort is what a solver leaves of zero, and starts no compressor.
 _NOTHING = 1e-3
-# A pulse starts at once if waiting for a step would leave this share of it missing.
-_URGENT = 0.02
 FIXED_COP_NOTE = (
     'with cop = "{}", smpc-adaptive prices all heat at the COP of the design flow temperature. It '
     "then heats in bursts of hot water, and can cost more than flow-curve. Remove controller.cop, "
@@ -144,10 +142,11 @@ class AdaptiveSmpc:
 
         levels = self._levels(wanted, most)
         if any(0 < w < level for w, level in zip(wanted, levels, strict=True)):
+            # A pulse starts at once if waiting for a step would leave a zone short.
             waiting = np.array([[0.0] * len(levels), *[levels] * (ahead.steps - 1)])
             more = ahead.missing(state, forcing, waiting, lowest)
         return [
-            pulses.round(w, level, urgent=w > 0 and late > _URGENT * level)
+            pulses.round(w, level, urgent=w > 0 and late > 0)
             for pulses, w, level, late in zip(self._pulses, wanted, levels, more, strict=True)
         ]
 
