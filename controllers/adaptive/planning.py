@@ -59,7 +59,9 @@ class CoarsePlanning:
         self._reserve_ramp = np.clip(leads - leads[followed - 1], 0, 1)
         self.use(model := errors.believed())
         at_most = response_after(model, model.B @ efforts.directions * efforts.most, SCALE_HOURS)
-        self._slack_factor = SLACK_HOURS * efforts.rated / np.abs(at_most).sum(axis=1).mean()
+        # A model from runs that never heated has no effect of heat at all.
+        warming = max(np.abs(at_most).sum(axis=1).mean(), 0.01)
+        self._slack_factor = SLACK_HOURS * efforts.rated / warming
 
         own = replace(context, step_hours=self._hours, horizon=steps, command_range=(0.0, np.inf))
         solver = partial(Solver, context.settings["solver"], uncertain=False)

@@ -60,3 +60,11 @@ def test_hindsight_keeps_comfort_without_feedback_and_beats_the_controller_that_
     assert known.solver["solves"] == 0
     assert known.kpis["discomfort_kh"] == pytest.approx(0, abs=0.15)
     assert known.kpis["cost"] < guessed.kpis["cost"]
+
+
+@pytest.mark.parametrize(("start", "days"), [("01-05", 1 / 12), ("07-15", 2)])
+def test_hindsight_copes_with_a_period_that_needs_no_heat(start, days):
+    controller = {"kind": "hindsight", "step_minutes": 60, "horizon_hours": 3}
+    period = {"start": start, "days": days, "warmup_days": 0}
+    run = cosim.run({"emulator": {"kind": "linear"}, "controller": controller, "period": period})
+    assert run.kpis["heat_kwh"] == pytest.approx(0, abs=1e-6)
