@@ -94,6 +94,11 @@ class FlowCurve:
         self._share = 1 - math.exp(-context.step_hours / OUTDOOR_LAG)
         self._outdoor: float | None = None
 
+    @property
+    def hours_flat_out(self) -> float:
+        """For how long in all its busiest circuit has wanted more than the compressor can give."""
+        return max((circuit.all_hours_flat_out for circuit in self._circuits), default=0.0)
+
     def decide(self, observation: Observation) -> Decision:
         seen = observation.measurements
         last = seen["temp_outdoor"] if self._outdoor is None else self._outdoor
@@ -122,7 +127,7 @@ class _Circuit:
         self._per_kelvin = context.ratings.get(WATER_FLOW, self._span / 5)
         self._pulses = Pulses(context.step_hours, context.settings["min_run_minutes"] / 60)
         self._backup = context.ratings.get(BACKUP, 0.0)
-        self._shift = self._given = self._hours_flat_out = 0.0
+        self._shift = self._given = self._hours_flat_out = self.all_hours_flat_out = 0.0
 
     def step(
         self, seen: Mapping[str, float], setpoints: Mapping[str, float], outdoor: float
@@ -146,6 +151,7 @@ class _Circuit:
         # The count runs down and is not reset, or each burst of the heater would lock it out again.
         flat_out = self._hours_flat_out + (self._hours if wanted >= most else -self._hours)
         self._hours_flat_out = min(max(flat_out, 0.0), 2 * HEATER_DELAY)
+        self.all_hours_flat_out += self._hours if wanted >= most else 0.0
         if released and self._knows_capacity(seen):
             most = most / _BELOW_CAPACITY + self._backup
 

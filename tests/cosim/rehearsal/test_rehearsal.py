@@ -8,7 +8,7 @@ import cosim
 from controllers.flow_curve import CurveSettings
 from cosim import plants
 from cosim.experiment.load import load_experiment
-from cosim.rehearsal.curve import search
+from cosim.rehearsal.curve import search, tuned_settings
 from cosim.rehearsal.days import tuning_blocks
 
 SHORT = {"period.days": 2, "period.warmup_days": 1}
@@ -68,3 +68,11 @@ def test_hindsight_copes_with_a_period_that_needs_no_heat(start, days):
     period = {"start": start, "days": days, "warmup_days": 0}
     run = cosim.run({"emulator": {"kind": "linear"}, "controller": controller, "period": period})
     assert run.kpis["heat_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_unit_that_is_too_small_for_the_coldest_days_is_not_set_warmer_for_all_the_year():
+    fixed = {"design_flow": 40, "room_gain": 8, "adapt_hours": 4, "setback_k": 0}
+    fixed |= {"preheat_hours": 4, "response": 1, "least_load": 0}
+    keys = {"controller": {"kind": "flow-curve", "curve": fixed}}
+    keys["heat_pump"] = {"size_kw": 3, "backup_kw": 0}
+    assert tuned_settings(plants.make(load_experiment("home", keys))).offset_k < 0.7
