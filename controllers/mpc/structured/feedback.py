@@ -51,14 +51,16 @@ def _steps_seen(row: int, width: int, steps: int) -> int:
 
 @kernel
 def nonzero_columns(root: Array, room: Indices) -> Indices:
-    """Searched from the bottom, since a causal root is zero above its diagonal."""
+    """The numbers of those columns, as the first part of `room`."""
+    size = np.zeros(root.shape[1])
+    for row in range(len(root)):
+        for column in range(root.shape[1]):
+            size[column] += abs(root[row, column])
     count = 0
     for column in range(root.shape[1]):
-        for row in range(len(root) - 1, -1, -1):
-            if root[row, column]:
-                room[count] = column
-                count += 1
-                break
+        if size[column]:
+            room[count] = column
+            count += 1
     return room[:count]
 
 
@@ -83,9 +85,14 @@ def propagate_forecast(
         old, new = k % 2, 1 - k % 2
         while known < len(sources) and source_step[known] <= k:
             known += 1
+        gapless = known and sources[known - 1] == known - 1
         for i in range(n_d):
-            for source in range(known):
-                d[i, source] = root[k * n_d + i, np.uintp(sources[source])]
+            if gapless:  # the same, but the compiler can vectorise it
+                for source in range(known):
+                    d[i, source] = root[k * n_d + i, source]
+            else:
+                for source in range(known):
+                    d[i, source] = root[k * n_d + i, np.uintp(sources[source])]
         for panel in range((known + LANES - 1) // LANES):
             for b in range(n):
                 value = zeros()
@@ -239,7 +246,7 @@ def respond_to_kicks(
                 first = first_column[k]
                 for c in range(n):
                     value = zeros()
-                    for b in range(n):
+                    for b in range(c, n):  # the root is lower triangular
                         value += load(effect, (now, b)) * splat(root, (k, b, c))
                     store(response, (panel, first + c), value)
 

@@ -12,6 +12,7 @@ from controllers.mpc.structured.simd import (
     add_tile,
     load,
     panels,
+    splat,
     store,
     tile,
     total,
@@ -80,14 +81,16 @@ def substitute(matrix: Array, top: Indices, inverse: Array, values: Array) -> No
     """Overwrite a right-hand side with the solution."""
     for panel in range(len(top)):
         first = panel * LANES
-        rest = load(values, (first,))
-        for k in range(top[panel], first):
-            rest -= load(matrix, (panel, k)) * values[k]
-        store(values, (first,), rest)
+        # Two sums, so that neither waits for its last addition
+        even, odd = load(values, (first,)), zeros()
+        for k in range(top[panel] // 2 * 2, first, 2):
+            even -= load(matrix, (panel, k)) * splat(values, (k,))
+            odd -= load(matrix, (panel, k + 1)) * splat(values, (k + 1,))
+        store(values, (first,), even + odd)
         for k in range(LANES):
-            values[first + k] *= inverse[first + k]
+            values[first + k] = known = values[first + k] * inverse[first + k]
             for lane in range(k + 1, LANES):
-                values[first + lane] -= matrix[panel, first + k, lane] * values[first + k]
+                values[first + lane] -= matrix[panel, first + k, lane] * known
     for own in range(len(top) - 1, -1, -1):
         first = own * LANES
         for k in range(LANES - 1, -1, -1):

@@ -153,10 +153,13 @@ def assemble(rows: Rows, point: PrimalDual, system: NewtonSystem, factors: Facto
             if present[row, CONE]:
                 store(matrix, (skip + panel, row), effect * (o_by_t * t_by_weight * t_inverse))
         if present[row, CONE] and len(g_by_u):
-            for i in range(len(first_row)):
-                if first_row[i] > row:
+            at, lane = divmod(row, LANES)
+            for panel in range(len(from_u)):
+                first = panel * LANES
+                if first_row[first] > row:
                     break
-                matrix[skip + i // LANES, row, i % LANES] += g_by_u[row // LANES, i, row % LANES]
+                for j in range(min(LANES, len(first_row) - first)):
+                    matrix[skip + panel, row, j] += g_by_u[at, np.uintp(first + j), lane]
 
     for panel in range(len(from_u)):
         for i in range(0, panel * LANES + LANES, 4):
