@@ -101,9 +101,10 @@ class ChanceProblem:
         self.y_min = _per_step("y_min", y_min, steps, n_y)
         self.y_max = _per_step("y_max", y_max, steps, n_y).reshape(self.y_min.shape)
         self.u_max = _per_step("u_max", u_max, steps, n_u)
-        require("y_min", self.y_min, self.y_min < np.inf, "a number, or -inf for no bound")
-        require("y_max", self.y_max, self.y_max > -np.inf, "a number, or inf for no bound")
-        require("y_min", self.y_min, self.y_min <= self.y_max, "a value no higher than y_max")
+        if np.count_nonzero(self.y_min < self.y_max) < self.y_min.size:  # or all three hold
+            require("y_min", self.y_min, self.y_min < np.inf, "a number, or -inf for no bound")
+            require("y_max", self.y_max, self.y_max > -np.inf, "a number, or inf for no bound")
+            require("y_min", self.y_min, self.y_min <= self.y_max, "a value no higher than y_max")
         require("u_max", self.u_max, self.u_max >= 0, "a capacity of zero or more")
 
         self.price = _cost("price", price, self.u_max)
