@@ -27,6 +27,8 @@ EMITTERS = ("radiator", "floor")
 KPIS = ("cost", "discomfort_kh", "violation_share", "heat_kwh", "electricity_kwh", "cop")
 KPIS += ("backup_kwh", "monthly_peak_kw", "starts")
 AMPLE_KW = 22.5
+# Tuning is a local search on a few days. The cheaper of these two curves is the one to beat.
+TUNING_DAYS = (12, 30)
 
 
 def belgian(given, house, emitter, start, days, controller, tariff=(), more=()):
@@ -73,12 +75,13 @@ def cost_on_new_days(result) -> float:
 
 def seasons(given) -> Iterator[dict]:
     for house, emitter in product(("known", "best", "reference", "worst"), EMITTERS):
-        controllers = [{"kind": "flow-curve"}]
+        controllers = [{"kind": "flow-curve", "curve": {"tuning_days": n}} for n in TUNING_DAYS]
         controllers += [{"kind": "smpc-adaptive", "confidence": share} for share in (0.99, 0.9)]
         for controller in controllers:
             result = belgian(given, house, emitter, "10-15", 182, controller)
             tuning = [note for note in result.notes if note.startswith("controller.curve")]
             row = {"house": house, "emitter": emitter, "controller": controller["kind"]}
+            row["tuning_days"] = controller.get("curve", {}).get("tuning_days")
             row |= {"confidence": controller.get("confidence"), **scores(result)}
             yield row | {"cost_on_new_days": cost_on_new_days(result), "note": "".join(tuning)}
 

@@ -140,9 +140,11 @@ class _Circuit:
         room = knobs.room_gain * (setpoint - air)
         flow = flow_temperature(setpoint, outdoor, knobs.design_flow) + room + self._shift
         if command.kind == "flow-temperature":
-            wanted, most = flow - self._low, self._span
+            wanted, capacity = flow - self._low, self._span
         else:
-            wanted, most = self._load(seen, flow, air), self._capacity(seen)
+            wanted, capacity = self._load(seen, flow, air), self._capacity(seen)
+        # Bursts above the rating cost more than they bring, unless the room needs them.
+        most = min(capacity, self._span)
         level = {"on-off": self._span, "flow-temperature": 0.0}.get(
             command.kind, knobs.least_load * most
         )
@@ -153,7 +155,7 @@ class _Circuit:
         self._hours_flat_out = min(max(flat_out, 0.0), 2 * HEATER_DELAY)
         self.all_hours_flat_out += self._hours if wanted >= most else 0.0
         if released and self._knows_capacity(seen):
-            most = most / _BELOW_CAPACITY + self._backup
+            most = capacity / _BELOW_CAPACITY + self._backup
 
         # The sun's warmth, and cold at full load, say nothing about the curve.
         if knobs.adapt_hours and not (wanted >= most if room > 0 else flow < air):
