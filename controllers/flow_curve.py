@@ -153,7 +153,7 @@ class _Circuit:
         # The count runs down and is not reset, or each burst of the heater would lock it out again.
         flat_out = self._hours_flat_out + (self._hours if wanted >= most else -self._hours)
         self._hours_flat_out = min(max(flat_out, 0.0), 2 * HEATER_DELAY)
-        self.all_hours_flat_out += self._hours if wanted >= most else 0.0
+        self.all_hours_flat_out += self._hours if wanted >= capacity else 0.0
         if released and self._knows_capacity(seen):
             most = capacity / _BELOW_CAPACITY + self._backup
 
