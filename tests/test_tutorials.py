@@ -80,7 +80,8 @@ def test_the_season_in_the_readme_is_that_of_the_results():
         rows = [
             r for r in csv.DictReader(file) if (r["house"], r["emitter"]) == ("known", "radiator")
         ]
-    assert rows
-    for row in rows:
+    at_defaults = [r for r in rows if r["tuning_days"] == "12" or r["confidence"] == "0.99"]
+    assert len(at_defaults) == 2
+    for row in at_defaults:
         kwh, cost, kh = (float(row[key]) for key in ("electricity_kwh", "cost", "discomfort_kh"))
         assert f"`{row['controller']}` | {kwh:,.0f} | {cost:,.0f} | {kh:.1f} |" in README
