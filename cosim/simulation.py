@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from cosim import plants
 from cosim.experiment.load import Source, load_experiment
 from cosim.experiment.unused import Audit
 from cosim.loop.loop import Loop, setting_up
-from cosim.loop.plant import context_of
+from cosim.loop.plant import Plant, context_of
 from cosim.modelling.sources import controller_model
 
 
@@ -57,8 +57,9 @@ class Simulation(Loop):
     @cached_property
     def context(self) -> Context:
         """What a controller is built from: the step, the plant's layout and limits, its model."""
+        # It must not refer to the simulation, whose memory would then outlive the run.
         with setting_up():
-            return context_of(self._plant, lambda: self._model)
+            return context_of(self._plant, cache(partial(_model_of, self._plant)))
 
     def _last_notes(self) -> list[str]:
         keys = self._plant.site.experiment
@@ -69,7 +70,7 @@ class Simulation(Loop):
         assert self._recorder
         return self._recorder.step_kpis()
 
-    @cached_property
-    def _model(self) -> Model:
-        with setting_up():
-            return controller_model(self._plant, perfect=self._plant.site.experiment.foresight)
+
+def _model_of(plant: Plant) -> Model:
+    with setting_up():
+        return controller_model(plant, perfect=plant.site.experiment.foresight)

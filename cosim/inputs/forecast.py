@@ -1,5 +1,6 @@
 """What the controller expects: the actual future, less the errors of its forecasts."""
 
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -53,7 +54,7 @@ class Forecaster:
                 first = step - step % BATCH_STEPS
                 steps = range(first, min(first + BATCH_STEPS, self.clock.total))
             self._batch = _Batch(self, steps)
-        return StepForecast(self._batch, step)
+        return StepForecast(self, self._batch, step)
 
     def by_step(self, series: Series, name: str = "") -> np.ndarray:
         """A series at each control step, to the end of the last horizon."""
@@ -78,7 +79,9 @@ class _Batch:
     """The forecasts of consecutive control steps. Each table is made when it is first needed."""
 
     def __init__(self, forecaster: Forecaster, steps: range) -> None:
-        self.forecaster, self.steps = forecaster, steps
+        # The forecaster holds its batch, and a cycle would keep a finished run's series in memory.
+        self.forecaster: Forecaster = weakref.proxy(forecaster)
+        self.steps = steps
         self._span = slice(steps.start, steps.stop + forecaster.horizon - 1)
         self._tables: dict[str, np.ndarray] = {}
         self._errors: dict[ErrorSource, np.ndarray] = {}
@@ -137,8 +140,8 @@ class StepForecast(Forecast):
 
     __slots__ = ("_batch", "_of", "_row", "_step", "read")
 
-    def __init__(self, batch: _Batch, step: int) -> None:
-        self._of, self._batch = batch.forecaster, batch
+    def __init__(self, forecaster: Forecaster, batch: _Batch, step: int) -> None:
+        self._of, self._batch = forecaster, batch
         self._step, self._row = step, step - batch.steps.start
         self.read: dict[str, np.ndarray] = {}
 

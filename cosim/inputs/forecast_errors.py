@@ -7,7 +7,7 @@ is in force at some time, and the root of their covariance.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -163,7 +163,7 @@ class ProfileErrors:
         scores = ((table - self._mean) / np.where(self._std > 1e-9, self._std, np.inf)).ravel()
         memory = scores[1:] @ scores[:-1] / max(scores @ scores, 1e-12)
         self._unit = autoregressive_root(1, memory, math.sqrt(1 - memory**2), steps)
-        self._root_from = lru_cache(maxsize=24)(self._root_of_slot)
+        self._root_from = lru_cache(maxsize=24)(partial(_profile_root, self._std, self._unit))
 
     def _slots(self, time: float, count: int) -> np.ndarray:
         first = round((time - self._origin) / self._step)
@@ -180,6 +180,8 @@ class ProfileErrors:
     def root(self, time: float) -> np.ndarray:
         return self._root_from(round((time - self._origin) / self._step) % len(self._mean))
 
-    def _root_of_slot(self, first: int) -> np.ndarray:
-        std = self._std[np.arange(first, first + self._steps) % len(self._mean)]
-        return (std[:, None] * self._unit).reshape(self._steps, 1, -1, 1)
+
+def _profile_root(std: np.ndarray, unit: np.ndarray, first: int) -> np.ndarray:
+    """A root of unit variance, scaled by the `std` of each step of the day from `first` on."""
+    ahead = std[np.arange(first, first + len(unit)) % len(std)]
+    return (ahead[:, None] * unit).reshape(len(unit), 1, -1, 1)

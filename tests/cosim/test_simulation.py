@@ -1,6 +1,8 @@
 """Stepping the loop from one's own code."""
 
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -199,3 +201,16 @@ def test_our_emitter_does_not_reach_someone_elses_fmu():
             notes = simulation.result().notes
     assert np.array_equal(*seen)
     assert any(note.startswith("building: it has no effect") for note in notes)
+
+
+def test_a_finished_simulation_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        with cosim.Simulation({}, settings=DAY | {"emulator.kind": "linear"}) as simulation:
+            simulation.context.model()
+            simulation.reset()
+            watched = [weakref.ref(simulation), weakref.ref(simulation._forecaster)]
+        del simulation
+        assert [alive() for alive in watched] == [None, None]
+    finally:
+        gc.enable()
