@@ -157,16 +157,16 @@ def assert_holds(found, pinned, where="", within=1e-5):
             assert key in found, f"{where}/{key} is gone"
             assert_holds(found[key], value, f"{where}/{key}", within)
     elif isinstance(pinned, float) or (isinstance(pinned, list) and float in map(type, pinned)):
-        assert found == pytest.approx(pinned, rel=1e-5, abs=within), where
+        assert found == pytest.approx(pinned, rel=within, abs=within), where
     else:
         assert found == pinned, where
 
 
 def tolerance_of(name):
-    """On the two-zone day the best plan is often no heat at all.
-
-    Release 1 then left some within its solver's stated tolerance, and today it is exactly zero.
-    """
+    if name == "modelica linearised":
+        return 1e-3  # release 1 itself differs by 8e-4 between the kernels of OpenBLAS
+    # On the two-zone day the best plan is often no heat at all. Release 1 then left some, within
+    # its solver's stated tolerance, and today it is exactly zero.
     plant, _, controller = name.partition(" ")
     planned = controller in ("pb", "dmpc", "smpc-a", "smpc-ap")
     return 1e-4 if plant.startswith("two-zone") and planned else 1e-5
