@@ -150,26 +150,27 @@ def keys_of(value, prefix=""):
     return {k for key, v in value.items() for k in {prefix + key} | keys_of(v, f"{prefix}{key}.")}
 
 
-def assert_holds(found, pinned, where="", within=1e-5):
+def assert_holds(found, pinned, where="", within=(1e-5, 1e-5)):
     """`found` has all that `pinned` has."""
     if isinstance(pinned, dict):
         for key, value in pinned.items():
             assert key in found, f"{where}/{key} is gone"
             assert_holds(found[key], value, f"{where}/{key}", within)
     elif isinstance(pinned, float) or (isinstance(pinned, list) and float in map(type, pinned)):
-        assert found == pytest.approx(pinned, rel=within, abs=within), where
+        assert found == pytest.approx(pinned, rel=within[0], abs=within[1]), where
     else:
         assert found == pinned, where
 
 
 def tolerance_of(name):
+    """Relative and absolute."""
     if name == "modelica linearised":
-        return 1e-3  # release 1 itself differs by 8e-4 between the kernels of OpenBLAS
+        return 1e-3, 1e-3  # release 1 itself differs by 8e-4 between the kernels of OpenBLAS
     # On the two-zone day the best plan is often no heat at all. Release 1 then left some, within
     # its solver's stated tolerance, and today it is exactly zero.
     plant, _, controller = name.partition(" ")
     planned = controller in ("pb", "dmpc", "smpc-a", "smpc-ap")
-    return 1e-4 if plant.startswith("two-zone") and planned else 1e-5
+    return 1e-5, (1e-4 if plant.startswith("two-zone") and planned else 1e-5)
 
 
 @pytest.fixture(scope="module")
