@@ -2,8 +2,12 @@
 
 import errno
 import os
+import signal
 import traceback
 from pathlib import Path
+
+# The signals that stop a command as Ctrl-C does, as far as the platform has them.
+INTERRUPTS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 _NO_ROOM = [*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), "File size limit"]
 

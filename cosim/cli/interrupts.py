@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cosim.errors import RunError
+from cosim.errors import INTERRUPTS, RunError
 
 # Seconds until an interrupt that a library swallowed is raised again.
 RETRY_AFTER = 0.02
@@ -69,10 +69,8 @@ def interruptible() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    names = ("SIGINT", "SIGTERM", "SIGHUP")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # Under nohup, SIGHUP is ignored, and must stay so.
-    previous = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}
+    previous = {n: old for n in INTERRUPTS if (old := signal.getsignal(n)) != signal.SIG_IGN}
     handler, report = _Handler(), sys.unraisablehook
 
     def report_others(dropped: Any) -> None:

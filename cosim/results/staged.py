@@ -14,8 +14,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from cosim.errors import INTERRUPTS
+
 PAGE = 32768
-_INTERRUPTS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class StagedFile(io.RawIOBase):
@@ -126,7 +127,7 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     received: list[int] = []
-    handlers = {n: handler for n in _INTERRUPTS if callable(handler := signal.getsignal(n))}
+    handlers = {n: handler for n in INTERRUPTS if callable(handler := signal.getsignal(n))}
     for number in handlers:
         signal.signal(number, lambda number, frame: received.append(number))
     try:

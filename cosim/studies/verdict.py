@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cosim import kinds
+from cosim.rehearsal.hindsight import EQUAL_COMFORT
 from cosim.studies.strategies import Strategy
 
 CURVE = Strategy("flow-curve", None)
-# Comfort is equal up to this much more discomfort than the reference has, in K·h a week.
-EQUAL_COMFORT = 0.5
 
 
 class Verdict(NamedTuple):

@@ -233,14 +233,10 @@ def plus_product(sums: Any, a: Any, b: Any) -> Any:
 def tile(left: Array, row: int, right: Array, panel: int, first: int, last: int) -> Any:
     """Four rows, from `row` on, of one panel of leftᵀ·right, summed over rows first…last − 1."""
     at, lane = row // LANES, row % LANES
-    sum0 = sum1 = sum2 = sum3 = zeros()
+    sums = zero_tile()
     for k in range(first, last):
-        factor = load(right, (panel, k))
-        sum0 += factor * splat(left, (at, k, lane))
-        sum1 += factor * splat(left, (at, k, lane + 1))
-        sum2 += factor * splat(left, (at, k, lane + 2))
-        sum3 += factor * splat(left, (at, k, lane + 3))
-    return sum0, sum1, sum2, sum3
+        sums = plus_outer(sums, load(right, (panel, k)), left, at, k, lane)
+    return sums
 
 
 @helper

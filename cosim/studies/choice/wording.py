@@ -4,9 +4,9 @@ from typing import Any
 
 from cosim import kinds
 from cosim.formatting import degrees
+from cosim.rehearsal.hindsight import EQUAL_COMFORT
 from cosim.schema import Experiment
 from cosim.studies.shared_curve import FLOW_CURVE
-from cosim.studies.verdict import EQUAL_COMFORT
 
 Row = dict[str, Any]
 # Life-cycle costs closer than this share are a tie, as the maps are no more exact.
